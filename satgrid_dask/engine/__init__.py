@@ -1,0 +1,1 @@
+"""Plans a job, builds its task graph and runs it."""

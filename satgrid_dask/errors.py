@@ -1,0 +1,39 @@
+"""Errors whose message is meant for the user, and the wording they share."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class SatgridError(Exception):
+    """A job cannot go on. The message names the cause; the command line shows no traceback."""
+
+
+class ConfigError(SatgridError, ValueError):
+    """A config, option or argument is wrong."""
+
+
+class InputError(SatgridError):
+    """One input file cannot be used. `--keep-going` skips the file and reports it."""
+
+    def __init__(self, path: str, reason: str) -> None:
+        super().__init__(path, reason)
+        self.path = path
+        self.reason = reason
+
+    def __str__(self) -> str:
+        return f"{self.path}: {self.reason}"
+
+
+class OutputError(SatgridError):
+    """The output cannot be written, or is not ours to replace."""
+
+
+class SatgridWarning(UserWarning):
+    """The job went on, but its result deserves a look."""
+
+
+def did_you_mean(word: str, known: Iterable[str]) -> str:
+    """A sentence to append that names the nearest of `known`, or nothing if none is near."""
+    by_folded = {name.casefold(): name for name in known}
+    nearest = difflib.get_close_matches(word.casefold(), by_folded, n=1)
+    return f" Did you mean {by_folded[nearest[0]]!r}?" if nearest else ""

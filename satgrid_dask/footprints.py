@@ -1,0 +1,50 @@
+"""What readers hand to kernels: footprints as plain arrays, and what their variables are."""
+
+from dataclasses import dataclass, field, fields, replace
+from typing import Any, Self
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Variable:
+    """One gridded variable. With an extra dimension it takes one channel for each layer."""
+
+    name: str
+    attrs: dict[str, Any] = field(default_factory=dict)  # JSON-ready: units, long_name, ...
+    layer_dim: str | None = None
+    layers: int = 1
+    layer_coords: tuple[float, ...] | None = None
+    has_uncertainty: bool = False
+
+
+@dataclass(frozen=True)
+class Footprints:
+    """n footprints, in C-contiguous native float32 or float64 arrays with NaN for missing.
+
+    Latitudes and longitudes are degrees and share a dtype. Which geometry is present depends on
+    the method: corners, centres, centres with a radius, or corners with centres.
+    """
+
+    values: np.ndarray  # (channels, n): the variables in order, each one's layers in order
+    lat_corners: np.ndarray | None = None  # (n, 4)
+    lon_corners: np.ndarray | None = None  # (n, 4)
+    lat: np.ndarray | None = None  # (n,)
+    lon: np.ndarray | None = None  # (n,)
+    radius: np.ndarray | None = None  # (n,) degrees of latitude
+    sigmas: np.ndarray | None = None  # (channels of the variables with an uncertainty, n)
+    weights: np.ndarray | None = None  # (n,) float64, finite and not negative
+    times: np.ndarray | None = None  # (n,) datetime64[ms]
+    index: np.ndarray | None = None  # (n,) each footprint's flat position in its file, ascending
+
+    def __len__(self) -> int:
+        return self.values.shape[1]
+
+    def take(self, which: np.ndarray) -> Self:
+        """A copy holding the footprints at the positions `which`."""
+        taken = {
+            name: array.take(which, axis=1 if name in ("values", "sigmas") else 0)
+            for name in (each.name for each in fields(self))
+            if (array := getattr(self, name)) is not None
+        }
+        return replace(self, **taken)

@@ -1,0 +1,1 @@
+"""File discovery, formats, decoding and geolocation: a path in, footprints out."""

@@ -1,0 +1,53 @@
+"""What the engine asks of the readers, and what it gets back."""
+
+from dataclasses import dataclass, field
+from datetime import datetime
+from typing import Literal
+
+from satgrid_dask.footprints import Footprints, Variable
+from satgrid_dask.spec.source import Source
+
+Geometry = Literal["corners", "centres", "circles"]
+Period = tuple[datetime, datetime]  # half-open, naive UTC
+
+
+@dataclass(frozen=True)
+class InputFile:
+    path: str  # absolute, or a URL
+    size: int
+    stamp: str  # changes when the content does: the modification time or the ETag
+    named_period: Period | None  # the day (or month, or year) in the file's name
+
+
+@dataclass(frozen=True)
+class Discovery:
+    files: tuple[InputFile, ...]  # sorted by name, each file once
+    passed_over: tuple[tuple[str, str], ...] = ()  # path and reason: empty, superseded
+
+
+@dataclass(frozen=True)
+class ReadRequest:
+    source: Source
+    geometry: Geometry
+    missing: Literal["joint", "each"] = "joint"
+    uncertainty: bool = False
+    # West, south, east, north with west < east <= west + 360. Footprints that cannot touch it may
+    # be dropped unread as "outside_grid"; the kernels drop the rest.
+    bbox: tuple[float, float, float, float] | None = None
+    # With [time], soundings outside it are dropped as "outside_time_range".
+    period: Period | None = None
+    # With [time], whether to fill `Footprints.times`.
+    times: bool = False
+    # Only footprints with first <= index < last are wanted, and the counts do not matter.
+    span: tuple[int, int] | None = None
+
+
+@dataclass(frozen=True)
+class Granule:
+    """One file's footprints: `read == len(footprints) + sum(dropped.values())`."""
+
+    footprints: Footprints
+    variables: tuple[Variable, ...]
+    read: int
+    dropped: dict[str, int] = field(default_factory=dict)
+    warnings: tuple[str, ...] = ()

@@ -1,0 +1,1 @@
+"""The gridding methods: footprints in, a partial grid out."""

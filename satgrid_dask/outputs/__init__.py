@@ -1,0 +1,1 @@
+"""The dataset's schema and the formats it is written in."""

@@ -1,0 +1,1 @@
+"""The sparse partial grid, its merge and its statistics."""

@@ -1,0 +1,54 @@
+"""The base of all specs: frozen, strict about names, and plain-spoken about mistakes."""
+
+from html import escape
+from typing import Any
+
+from pydantic import BaseModel, ConfigDict, ValidationError
+
+from satgrid_dask.errors import ConfigError, did_you_mean
+from satgrid_dask.storage import redact
+
+
+class Spec(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
+
+    def __init__(self, /, **fields: Any) -> None:
+        try:
+            super().__init__(**fields)
+        except ValidationError as error:
+            problems = (_explain(problem, type(self)) for problem in error.errors())
+            raise ConfigError(" ".join(dict.fromkeys(problems))) from None
+
+    def _repr_html_(self) -> str:
+        return html_table(type(self).__name__, self.model_dump(mode="json", exclude_none=True))
+
+
+def html_table(title: str, rows: dict[str, Any]) -> str:
+    """Names and values as a table for Jupyter."""
+
+    def cell(value: Any) -> str:
+        if isinstance(value, dict):
+            return "<br>".join(f"{escape(str(key))}: {cell(each)}" for key, each in value.items())
+        if isinstance(value, list | tuple):
+            return ", ".join(map(cell, value))
+        return escape(redact(str(value)))
+
+    body = "".join(
+        f'<tr><th style="text-align:left">{escape(name)}</th>'
+        f'<td style="text-align:left">{cell(value)}</td></tr>'
+        for name, value in rows.items()
+    )
+    return f"<table><caption><b>{escape(title)}</b></caption>{body}</table>"
+
+
+def _explain(problem: Any, model: type[Spec]) -> str:
+    key = ".".join(map(str, problem["loc"]))
+    if problem["type"] == "extra_forbidden":
+        return f"Unknown key {key!r}.{did_you_mean(key, model.model_fields)}"
+    if problem["type"] == "missing":
+        return f"{key} is missing."
+    if problem["type"] == "value_error":
+        cause = str(problem["ctx"]["error"])
+    else:
+        cause = f"{problem['msg']}, not {problem['input']!r}."
+    return f"{key}: {cause}" if key else cause
