@@ -1,7 +1,11 @@
 """Local paths and fsspec URLs, and keeping their credentials out of anything we show or store."""
 
 import re
+import threading
 from typing import Any
+
+# netCDF-C and HDF4 are not thread-safe, and Dask workers run tasks in threads.
+C_LIBRARY_LOCK = threading.RLock()
 
 _URL = re.compile(r"^[A-Za-z][A-Za-z0-9+.-]+(://|::)")
 _USER_INFO = re.compile(r"(?<=://)[^\s/@]*@|(?<=://)[^\s/@:]*:[^\s@]*@")

@@ -1,0 +1,39 @@
+import os
+import uuid
+from pathlib import Path
+
+import pytest
+
+REAL = Path(os.environ.get("SATGRID_REAL_FILES", Path(__file__).parents[2] / "shared" / "real"))
+
+
+@pytest.fixture(scope="session")
+def real():
+    if not REAL.is_dir():
+        pytest.skip("no real Level-2 files: point SATGRID_REAL_FILES at their folder")
+    return REAL
+
+
+@pytest.fixture(scope="session")
+def s3_server():
+    from moto.server import ThreadedMotoServer
+
+    server = ThreadedMotoServer(ip_address="127.0.0.1", port=0, verbose=False)
+    server.start()
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("AWS_ENDPOINT_URL", f"http://127.0.0.1:{server.get_host_and_port()[1]}")
+        patch.setenv("AWS_ACCESS_KEY_ID", "testing")
+        patch.setenv("AWS_SECRET_ACCESS_KEY", "testing")
+        patch.setenv("AWS_DEFAULT_REGION", "us-east-1")
+        patch.setenv("AWS_EC2_METADATA_DISABLED", "true")
+        yield
+    server.stop()
+
+
+@pytest.fixture
+def s3_bucket(s3_server):
+    import fsspec
+
+    name = f"bucket-{uuid.uuid4().hex[:8]}"
+    fsspec.filesystem("s3").mkdir(name)
+    return f"s3://{name}"
