@@ -1,0 +1,48 @@
+"""Which blocks of a window the footprints touch, and where each cell's sums are kept."""
+
+import numpy as np
+
+from satgrid_dask.jit import inline, kernel
+from satgrid_dask.kernels.boxes import Frame, box_at, nth_col
+from satgrid_dask.reduce.partial import BLOCK_CELLS, KEY_STRIDE, blocks_over
+from satgrid_dask.spec.grid import BLOCK
+
+
+def allocate_blocks(boxes: np.ndarray, frame: Frame) -> tuple[np.ndarray, np.ndarray]:
+    """The keys of the touched blocks, and a table of each block's position among them."""
+    touched = np.zeros((blocks_over(frame.rows), blocks_over(frame.cols)), np.bool_)
+    _mark(boxes, frame, touched)
+    rows, cols = np.nonzero(touched)
+    table = np.zeros(touched.shape, np.int32)
+    table[rows, cols] = np.arange(len(rows))
+    return (rows + frame.row // BLOCK) * KEY_STRIDE + cols + frame.col // BLOCK, table
+
+
+@inline
+def _block(cell: int) -> np.uint64:
+    # Unsigned indices spare Numba's check for negative ones.
+    return np.uint64(cell) // np.uint64(BLOCK)
+
+
+@inline
+def slot_of(table: np.ndarray, frame: Frame, row: int, col: int) -> int:
+    """The row of a partial's sums that belongs to a cell."""
+    block = table[_block(row - frame.row), _block(col - frame.col)]
+    return block * BLOCK_CELLS + (row & (BLOCK - 1)) * BLOCK + (col & (BLOCK - 1))
+
+
+@kernel
+def _mark(boxes: np.ndarray, frame: Frame, touched: np.ndarray) -> None:
+    for k in range(len(boxes)):
+        row, rows, col, cols = box_at(boxes, k)
+        if rows == 0:
+            continue
+        top, bottom = _block(row - frame.row), _block(row + rows - 1 - frame.row)
+        if rows <= BLOCK and cols <= BLOCK and col + cols <= frame.col + frame.cols:
+            left, right = _block(col - frame.col), _block(col + cols - 1 - frame.col)
+            touched[top, left] = touched[top, right] = True
+            touched[bottom, left] = touched[bottom, right] = True
+            continue
+        for block_row in range(top, bottom + np.uint64(1)):
+            for nth in range(cols):
+                touched[block_row, _block(nth_col(frame, col, nth) - frame.col)] = True

@@ -1,0 +1,109 @@
+"""Footprints placed on a grid: which of them land on it, and on which cells."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from satgrid_dask.footprints import Footprints
+from satgrid_dask.kernels.boxes import (
+    CUT,
+    DROP_REASONS,
+    OUTSIDE,
+    Frame,
+    clip_boxes,
+    end_of_batch,
+    frame_of,
+    tiles_touched,
+)
+from satgrid_dask.kernels.methods import METHODS, Shapes
+from satgrid_dask.spec.grid import GridSpec, Window
+from satgrid_dask.spec.settings import Settings
+
+_BATCH_CELLS = 1 << 16  # few enough to stay in cache, many enough to hide the calls
+
+
+@dataclass(frozen=True)
+class Batch:
+    """A run of footprints, with their shares of the cells in their boxes."""
+
+    first: int
+    boxes: np.ndarray
+    shares: np.ndarray
+    areas: np.ndarray
+
+
+@dataclass(frozen=True)
+class Placement:
+    footprints: Footprints  # without their geometry, which is in `shapes`
+    shapes: Shapes
+    boxes: np.ndarray
+    frame: Frame
+    settings: Settings
+
+    def take(self, which: np.ndarray) -> Self:
+        return replace(
+            self,
+            footprints=self.footprints.take(which),
+            shapes=tuple(each.take(which, axis=0) for each in self.shapes),
+            boxes=self.boxes.take(which, axis=0),
+        )
+
+    def within(self, window: Window) -> Self:
+        """This placement on the whole grid, cut down to `window`."""
+        frame = self.frame._replace(**window._asdict())
+        if frame == self.frame:
+            return self
+        return replace(self, frame=frame, boxes=clip_boxes(self.boxes, frame))
+
+    def spans(self, tile_rows: int, tile_cols: int) -> dict[int, tuple[int, int]]:
+        """For each tile touched, numbered row by row, the span of the file that it needs."""
+        index = np.asarray(self.footprints.index, np.int64)
+        spans = tiles_touched(self.boxes, index, self.frame, tile_rows, tile_cols).reshape(-1, 2)
+        return {int(tile): tuple(spans[tile].tolist()) for tile in np.flatnonzero(spans[:, 1])}
+
+    def batches(self) -> Iterator[Batch]:
+        method = METHODS[self.settings.method]
+        options = method.share_options(self.settings)
+        first = 0
+        while first < len(self.boxes):
+            last, cells = end_of_batch(self.boxes, first, _BATCH_CELLS)
+            batch = Batch(first, self.boxes[first:last], np.empty(cells), np.empty(last - first))
+            shapes = (each[first:last] for each in self.shapes)
+            method.shares(*shapes, *options, batch.boxes, self.frame, batch.shares, batch.areas)
+            yield batch
+            first = last
+
+
+def place(
+    footprints: Footprints, grid: GridSpec, settings: Settings
+) -> tuple[Placement, dict[str, int]]:
+    """Place footprints on the whole grid, and count those that do not land, by reason.
+
+    Corners are put in order in place.
+    """
+    method = METHODS[settings.method]
+    shapes, frame = method.shapes(footprints), frame_of(grid, grid.whole)
+    boxes = np.zeros((len(footprints), 4), np.int32)
+    fates = np.empty(len(footprints), np.uint8)
+    method.locate(*shapes, *method.locate_options(settings), frame, boxes, fates)
+    bare = replace(footprints, lat_corners=None, lon_corners=None, lat=None, lon=None, radius=None)
+    placement = Placement(bare, shapes, boxes, frame, settings)
+    if not fates.any():
+        return placement, {}
+    cut = np.flatnonzero(fates == CUT)
+    missed = cut[~_lands(placement.take(cut))]
+    boxes[missed], fates[missed] = 0, OUTSIDE
+    counts = {why: int(np.count_nonzero(fates == fate)) for fate, why in DROP_REASONS.items()}
+    return placement, {why: count for why, count in counts.items() if count}
+
+
+def _lands(placement: Placement) -> np.ndarray:
+    """Whether each footprint has a share of some cell: its box alone may overlap the grid."""
+    lands = np.empty(len(placement.boxes), bool)
+    for batch in placement.batches():
+        cells = batch.boxes[:, 1].astype(np.int64) * batch.boxes[:, 3]
+        totals = np.add.reduceat(batch.shares, np.cumsum(cells) - cells)
+        lands[batch.first : batch.first + len(cells)] = totals > 0
+    return lands

@@ -1,0 +1,70 @@
+"""Everything that decides a result. Every entry point builds one of these."""
+
+from typing import Any, Self
+
+from pydantic import SerializeAsAny, model_validator
+
+from satgrid_dask.spec.base import Spec
+from satgrid_dask.spec.grid import GridSpec
+from satgrid_dask.spec.settings import Settings
+from satgrid_dask.spec.source import Source
+from satgrid_dask.spec.time import TimeSpec
+from satgrid_dask.storage import redact
+
+
+class FileRule(Spec):
+    """A step between reading a file and gridding it, for callers with rules of their own."""
+
+    def apply(
+        self, footprints: Any, grid: GridSpec, settings: Settings
+    ) -> tuple[Any, Settings, dict[str, int]]:
+        """The footprints to keep, the settings to grid them with, and counts of the rest."""
+        raise NotImplementedError
+
+
+class Layout(Spec):
+    """Departures from the standard form of a NetCDF output."""
+
+    time_last: bool = False
+    fill_value: float | None = None  # None: NaN
+    time_unit: str = "seconds"  # or "days"
+    omit: tuple[str, ...] = ()
+
+
+class Job(Spec):
+    source: Source
+    grid: GridSpec
+    time: TimeSpec
+    settings: Settings
+    files: tuple[str, ...] = ()  # replace discovery
+    rule: SerializeAsAny[FileRule] | None = None
+    layout: Layout | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if "uncertainty" in self.settings.stats and not self.source.uncertainty:
+            raise ValueError(
+                "The statistic 'uncertainty' needs an [uncertainty] section in the source config."
+            )
+        return self
+
+    def record(self) -> dict[str, Any]:
+        """The job as it is stored in outputs: plain JSON, with no credentials."""
+        return _redacted(self.model_dump(mode="json"))
+
+
+def settings_for(source: Source, **chosen: Any) -> Settings:
+    """The settings `chosen`, with the source's own defaults where they are None or absent."""
+    given = {name: value for name, value in chosen.items() if value is not None}
+    given.setdefault("method", source.options.method or "exact")
+    if Settings(**given).method == "gaussian":
+        given.setdefault("across_track_edge", source.options.across_track_edge)
+    return Settings(**given)
+
+
+def _redacted(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _redacted(each) for key, each in value.items()}
+    if isinstance(value, list):
+        return [_redacted(each) for each in value]
+    return redact(value) if isinstance(value, str) else value
