@@ -4,6 +4,8 @@ import re
 import threading
 from typing import Any
 
+from satgrid_dask.errors import ConfigError
+
 # netCDF-C and HDF4 are not thread-safe, and Dask workers run tasks in threads.
 C_LIBRARY_LOCK = threading.RLock()
 
@@ -19,8 +21,6 @@ def is_url(path: str) -> bool:
 def filesystem(path: str) -> tuple[Any, str]:
     """The fsspec filesystem that holds `path`, and the path within it."""
     import fsspec
-
-    from satgrid_dask.errors import ConfigError
 
     try:
         return fsspec.core.url_to_fs(path, use_listings_cache=False)

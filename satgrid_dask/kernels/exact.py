@@ -25,7 +25,9 @@ from satgrid_dask.kernels.quads import (
 )
 
 SMALLEST_SHARE = 1e-12  # below it, the edges' areas merely failed to cancel
-_TILE = 264  # pairs at a time: fits the first-level cache, and is no power of two, which would alias
+_TILE = (
+    264  # pairs at a time: fits the first-level cache, and is no power of two, which would alias
+)
 
 
 @inline

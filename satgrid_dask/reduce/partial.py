@@ -60,7 +60,9 @@ def merge(partials: Sequence[Partial], window: Window, columns: Columns) -> Part
             # Arrays that came over the wire may be read-only; one compiled form serves both.
             source = partial.sums.view()
             source.flags.writeable = False
-            _merge_blocks(sums, np.searchsorted(keys, partial.keys[blocks]), source, blocks, columns)
+            _merge_blocks(
+                sums, np.searchsorted(keys, partial.keys[blocks]), source, blocks, columns
+            )
     return Partial(keys, sums)
 
 

@@ -68,7 +68,9 @@ def _maximum(sums: Sums) -> np.ndarray:
 
 STATISTICS = {
     "mean": Statistic("{}", "{}", _mean, True, "mean"),
-    "std": Statistic("{}_std", "weighted standard deviation of {}", _std, True, "standard_deviation"),
+    "std": Statistic(
+        "{}_std", "weighted standard deviation of {}", _std, True, "standard_deviation"
+    ),
     "uncertainty": Statistic("{}_uncertainty", "uncertainty of the mean of {}", _uncertainty, True),
     "min": Statistic("{}_min", "minimum of {}", _minimum, True, "minimum"),
     "max": Statistic("{}_max", "maximum of {}", _maximum, True, "maximum"),
