@@ -1,0 +1,202 @@
+"""Which files a job reads: those named, or those that the source's pattern finds."""
+
+import filecmp
+import os
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+from datetime import timedelta
+
+from satgrid_dask.errors import ConfigError, did_you_mean
+from satgrid_dask.inputs import listing
+from satgrid_dask.inputs.contract import Discovery, InputFile, Period
+from satgrid_dask.inputs.granule_names import date_in_name, superseded
+from satgrid_dask.inputs.search import Match, Search
+from satgrid_dask.spec.source import Source
+from satgrid_dask.storage import is_url, redact
+
+_DAY = timedelta(1)
+_NAMES_SHOWN = 5
+# What lies beside granules, and a pattern that ends in * would take for one.
+_NO_DATA = re.compile(
+    r"\.(?:xml|met|cdl|dmrpp|md5|sha\d*|json|toml|txt|md|log|csv|pdf|png|jpe?g|py|sh|ipynb)$",
+    re.IGNORECASE,
+)
+_UNFINISHED = re.compile(r"\.(?:part|partial|crdownload|incomplete|tmp)$", re.IGNORECASE)
+
+
+def discover(source: Source, files: Sequence[str], period: Period | None) -> Discovery:
+    """The `files`, or without any, those in the source's folder that may hold data of `period`."""
+    passed_over: dict[str, str] = {}
+    if files:
+        dates = Search(_template(source, source.folder or os.sep))
+        named = dict.fromkeys(listing.absolute(os.fspath(file)) for file in files)
+        matches = [m for path in named for m in _named(source, path, period, dates, passed_over)]
+    else:
+        matches = _search(source, source.folder, period, passed_over)
+
+    matches = sorted({m.path: m for m in matches}.values(), key=lambda m: (m.name, m.path))
+    usable = _newest(_distinct(_with_content(matches, passed_over), passed_over), passed_over)
+    reasons = tuple((redact(path), redact(why)) for path, why in sorted(passed_over.items()))
+    if not usable:
+        shown = _some([f"{path} ({why})" for path, why in reasons])
+        raise ConfigError(f"None of the files found can be used: {shown}.")
+    return Discovery(
+        tuple(InputFile(m.path, s.size or 0, s.stamp, m.named_period) for m, s in usable), reasons
+    )
+
+
+def likely_period(file: InputFile) -> Period | None:
+    """When the file's soundings can lie, going by its name: an orbit runs on past midnight."""
+    return file.named_period and (file.named_period[0], file.named_period[1] + _DAY)
+
+
+def _template(source: Source, folder: str) -> str:
+    pattern = source.file_pattern or "*"
+    if _is_rooted(pattern):
+        return listing.absolute(pattern)
+    return listing.absolute(listing.join(listing.absolute(folder), pattern))
+
+
+def _is_rooted(pattern: str) -> bool:
+    return is_url(pattern) or os.path.isabs(os.path.expanduser(pattern))
+
+
+def _named(
+    source: Source, path: str, period: Period | None, dates: Search, passed_over: dict[str, str]
+) -> list[Match]:
+    """What one argument stands for: a file, a folder to search, or an unexpanded glob."""
+    status = listing.status(path)
+    if status and status.is_folder:
+        return _search(source, path, period, passed_over)
+    if status:
+        return [Match(path, listing.basename(path), status, dates.date(path))]
+    search = Search(path, dates=False)
+    if not all(part.is_literal for part in search.parts):
+        if found := _data_files(search, search.matches(None), passed_over):
+            return [match._replace(named_period=dates.date(match.path)) for match in found]
+        raise ConfigError(_nothing_matches(search, None))
+    beside = [] if is_url(path) else listing.entries(os.path.dirname(path)) or []
+    others = [entry.name for entry in beside[:1000] if entry.name != os.path.basename(path)]
+    raise ConfigError(
+        f"There is no file {redact(path)}.{did_you_mean(listing.basename(path), others)}"
+    )
+
+
+def _search(
+    source: Source, folder: str | None, period: Period | None, passed_over: dict[str, str]
+) -> list[Match]:
+    if folder is None and not _is_rooted(source.file_pattern or ""):
+        raise ConfigError(
+            f"{source.name or 'The source'} names no folder. Give --folder, or name the files."
+        )
+    if folder and source.file_pattern and _is_rooted(source.file_pattern):
+        raise ConfigError(
+            f"filePattern ({redact(source.file_pattern)}) is a whole path, so it cannot be "
+            f"looked for in {redact(folder)}. Move its folders to `folder`."
+        )
+    search = Search(_template(source, folder or os.sep))
+    fitting = search.matches(period)
+
+    def is_wanted(match: Match) -> bool:
+        if period is None or match.named_period is None:
+            return True
+        if source.time and not search.is_sure_of(match):
+            return True
+        start, end = match.named_period
+        return start < period[1] and (end + _DAY if source.time else end) > period[0]
+
+    if wanted := list(filter(is_wanted, fitting)):
+        return _data_files(search, wanted, passed_over)
+    raise ConfigError(_nothing_matches(search, period))
+
+
+def _data_files(search: Search, matches: list[Match], passed_over: dict[str, str]) -> list[Match]:
+    if search.template.endswith("*") or search.parts[-1].text.endswith("*"):
+        for match in matches:
+            if _UNFINISHED.search(match.name):
+                passed_over[match.path] = "an unfinished download"
+        return [m for m in matches if m.path not in passed_over and not _NO_DATA.search(m.name)]
+    return matches
+
+
+Present = tuple[Match, listing.Status]
+
+
+def _with_content(matches: list[Match], passed_over: dict[str, str]) -> list[Present]:
+    present = []
+    for match in matches:
+        status = match.status or listing.status(match.path)
+        if status is None:
+            passed_over[match.path] = "a link to a file that is not there"
+        elif status.size == 0:
+            passed_over[match.path] = "empty"
+        else:
+            present.append((match, status))
+    return present
+
+
+def _distinct(files: list[Present], passed_over: dict[str, str]) -> list[Present]:
+    """Without second ways to one file, and without copies of a dated file in other folders."""
+    by_inode = defaultdict(list)
+    by_name = defaultdict(list)
+    for match, status in files:
+        if status.inode:
+            by_inode[status.inode].append(match)
+            by_name[match.name, status.size].append(match)
+    for group in (group for group in by_inode.values() if len(group) > 1):
+        first: dict[str, str] = {}
+        for match in sorted(group, key=lambda m: (not m.named_period, os.path.islink(m.path))):
+            # Hard links have real paths of their own, and count as files of their own.
+            if (kept := first.setdefault(os.path.realpath(match.path), match.path)) != match.path:
+                passed_over[match.path] = f"the same file as {kept}"
+    for (name, _), group in by_name.items():
+        if len(group) > 1 and date_in_name(name):
+            paths = [match.path for match in group if match.path not in passed_over]
+            for path in paths[1:]:
+                if filecmp.cmp(paths[0], path):
+                    passed_over[path] = f"a copy of {paths[0]}"
+    return [each for each in files if each[0].path not in passed_over]
+
+
+def _newest(files: list[Present], passed_over: dict[str, str]) -> list[Present]:
+    replaced = superseded((match.path, match.name, status.size or 0) for match, status in files)
+    for path, newer in replaced.items():
+        name = listing.basename(newer)
+        passed_over[path] = f"superseded by {newer if name == listing.basename(path) else name}"
+    return [each for each in files if each[0].path not in replaced]
+
+
+def _nothing_matches(search: Search, period: Period | None) -> str:
+    message = f"No file matches {redact(search.template)}"
+    if period:
+        message += f" for {_days(period)}"
+        if dated := [m.named_period for m in search.matches(None) if m.named_period]:
+            span = min(start for start, _ in dated), max(end for _, end in dated)
+            names = _some(sorted(m.name for m in search.matches(None)))
+            return f"{message}. Those that match are dated {_days(span)}: {names}."
+    # The deepest folder that was reached shows best where pattern and names part ways.
+    folder = max((f for f, held in search.listed.items() if held), key=len, default=None)
+    if folder is None:
+        folder = search.start()[0]
+        status = listing.status(folder)
+        state = "does not exist" if not status else "is empty" if status.is_folder else "is a file"
+        return f"{message}: the folder {redact(folder)} {state}."
+    held = search.listed[folder]
+    message += f". {redact(folder)} holds {_some([e.name + '/' * e.is_folder for e in held])}."
+    if any(entry.is_folder for entry in held):
+        message += " To search all subfolders, end the folder with /**."
+    used = set().union(*(part.placeholders for part in search.parts))
+    if used & {"MM", "DD"} and re.search(r"(?<![A-Z])(?![YMD]+T?\b)[A-Z]*(MM|DD)", search.template):
+        message += " MM and DD stand for month and day; for the letters, write [M]M and [D]D."
+    return message
+
+
+def _days(period: Period) -> str:
+    first, last = period[0].date(), (period[1] - timedelta(microseconds=1)).date()
+    return str(first) if first == last else f"{first} to {last}"
+
+
+def _some(names: list[str]) -> str:
+    more = len(names) - _NAMES_SHOWN
+    return ", ".join(names[:_NAMES_SHOWN]) + (f" and {more:,} more" if more > 0 else "")

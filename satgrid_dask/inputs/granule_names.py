@@ -1,0 +1,128 @@
+"""What a file's name tells without a pattern: its date, and which granule it is a version of."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterable
+from datetime import datetime
+from typing import NamedTuple
+
+from satgrid_dask.inputs.contract import Period
+from satgrid_dask.inputs.patterns import NamePattern, period_of
+
+_S5P = re.compile(
+    r"S5P_(?P<stream>\w{4})_(?P<product>L2\w{8})_(?P<start>\d{8}T\d{6})_(?P<end>\d{8}T\d{6})"
+    r"_(?P<orbit>\d{5})_(?P<version>\d\d_\d{6}_\d{8}T\d{6})"
+)
+# Names that differ only in `version` and `made` are one granule.
+_VERSIONED = [
+    re.compile(convention)
+    for convention in (
+        r"S5P_\w{4}_L2B_\w{6}_\d{8}T\d{6}_\d{8}T\d{6}_(?P<version>\d{8}T\d{6})",
+        r"oco[23]_Lt\w{3}_\d{6}_B(?P<version>\d+)(?P<made>[A-Za-z]*_\d{12}s?)",
+        r"M[COY]D\w+\.A\d{7}\.(?:h\d\dv\d\d\.|\d{4}\.)?(?P<version>\d{3}\.\d{13})",
+        r"OMI-Aura_L2[\w-]+_\d{4}m\d{4}(?:t\d+-o\d+)?_v(?P<version>\d+-\d{4}m\d{4}t\d+)",
+        r"OMPS-\w+-L2_v(?P<version>[\d.]+)_\d{4}m\d{4}t\d+[-_]o\d+_(?P<made>\d{4}m\d{4}t\d+)",
+        r"TEMPO_\w+_L2_V(?P<version>\d+)_\d{8}T\d{6}Z_S\d+G\d+",
+        r"GOME_[\w-]+_L2_\d{14}_\d{3}_METOP._\d{5}_DLR_(?P<version>\d\d)",
+        r"-L2-[\w-]*\d{6}-(?:B(?P<version>\d+)-)?fv(?P<made>\d+(?:\.\d+)*)",
+    )
+]
+# What downloading, unpacking and subsetting append to a granule's name.
+_PACKAGING = re.compile(
+    r"(?:\.(?:nc4?|h5|he5|hdf5?|zip|sub)|_subset(?:ted)?| ?\(\d+\)|(?: -)? copy)+$", re.IGNORECASE
+)
+# These names hold several dates, or one with a short year.
+_DATED = [
+    NamePattern(pattern)
+    for pattern in (
+        "*S5P_????_??????????_YYYYMMDDT*",
+        "*oco[23]_L*_YYMMDD*",
+        "*.AYYYYDOY.*",
+        "*OM[IP]*_YYYYmMMDD*",
+        "*GOSAT-SIF-L2-YYMMDD-*",
+    )
+]
+_DATE = re.compile(
+    r"(?<!\d)((?:19[7-9]|20\d)\d)([-_.]?)(0[1-9]|1[0-2])\2([0-3]\d)(?=(?:\d\d){0,3}(?!\d))"
+)
+
+
+class _Version(NamedTuple):
+    rank: tuple[int, ...]
+    path: str
+    span: Period | None  # where one orbit may come in several granules
+
+
+def product_date(name: str) -> Period | None:
+    """The day in a name that follows the convention of a known product."""
+    for pattern in _DATED:
+        if fields := pattern.match(name):
+            return period_of(fields)
+    return None
+
+
+def date_in_name(name: str) -> Period | None:
+    """The day in `name`, if there can be no doubt which it is."""
+    if known := product_date(name):
+        return known
+    days = {
+        period_of({"YYYY": int(year), "MM": int(month), "DD": int(day)})
+        for year, _, month, day in _DATE.findall(name)
+        if day != "00"
+    } - {None}
+    return days.pop() if len(days) == 1 else None
+
+
+def superseded(files: Iterable[tuple[str, str, int]]) -> dict[str, str]:
+    """Of files given as path, name and size: those that another replaces, with that one's path."""
+    granules: dict[tuple[str, ...], list[tuple[re.Match[str], str, int]]] = defaultdict(list)
+    for path, name, size in files:
+        if match := _S5P.search(name) or next(
+            filter(None, (v.search(name) for v in _VERSIONED)), None
+        ):
+            granules[_granule(match)].append((match, path, size))
+    replaced = {}
+    for group in granules.values():
+        if len(group) == 1:
+            continue
+        kept: list[_Version] = []
+        for version in sorted((_version(*each) for each in group), reverse=True):
+            if newer := next((each for each in kept if _coincide(each.span, version.span)), None):
+                replaced[version.path] = newer.path
+            else:
+                kept.append(version)
+    return replaced
+
+
+def _granule(match: re.Match[str]) -> tuple[str, ...]:
+    name = match.string
+    # Text that someone added, such as a region, tells different cuts of one granule apart.
+    added = name[: match.start()], _PACKAGING.sub("", name[match.end() :])
+    if match.re is _S5P:
+        blended = "BLND" if match["stream"] == "BLND" else ""
+        return *added, match["product"], match["orbit"], blended
+    core = match[0]
+    for start, end in sorted(map(match.span, match.groupdict()), reverse=True):
+        if start >= 0:
+            core = core[: start - match.start()] + core[end - match.start() :]
+    return *added, core
+
+
+def _version(match: re.Match[str], path: str, size: int) -> _Version:
+    fields = match.groupdict("")
+    numbers = re.findall(r"\d+", f"{fields['version']} {fields.get('made', '')}")
+    # Among equals the largest is the whole granule, and the shortest name the original.
+    rank = (fields.get("stream") != "NRTI", *map(int, numbers), -1, size, -len(path))
+    try:
+        span = datetime.fromisoformat(fields["start"]), datetime.fromisoformat(fields["end"])
+    except (KeyError, ValueError):
+        return _Version(rank, path, None)
+    return _Version(rank, path, span)
+
+
+def _coincide(one: Period | None, other: Period | None) -> bool:
+    """Reprocessing shifts a granule's ends a little; neighbouring granules barely overlap."""
+    if one is None or other is None or one == other:
+        return one == other
+    overlap = min(one[1], other[1]) - max(one[0], other[0])
+    return overlap > min(one[1] - one[0], other[1] - other[0]) / 2

@@ -1,0 +1,109 @@
+"""Folders and files, local or behind a URL, as discovery needs to see them."""
+
+import os
+import re
+import stat
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any, NamedTuple
+
+from satgrid_dask.errors import ConfigError, SatgridError
+from satgrid_dask.storage import filesystem, is_url, redact
+
+# What comes before a URL's path, the path, and the query or chained URL after it.
+_URL_PARTS = re.compile(r"(.*?://[^/]*?(?=/|::|$))(.*?)((?:::.*|\?[^/=]*=.*)?)", re.DOTALL)
+_STAMPS = ("ETag", "etag", "generation", "mtime", "LastModified", "Last-Modified", "created")
+
+
+class Status(NamedTuple):
+    is_folder: bool
+    size: int | None  # a web server need not tell
+    stamp: str
+    inode: tuple[int, int] | None = None
+
+
+class Entry(NamedTuple):
+    name: str
+    is_folder: bool
+    status: Status | None  # None where it takes another call
+
+
+def absolute(path: str) -> str:
+    if is_url(path):
+        return path
+    path = os.path.expanduser(path)
+    # Through a link, ".." does not lead where the text suggests.
+    head, up, tail = path.rpartition(f"..{os.sep}")
+    return os.path.abspath(os.path.join(os.path.realpath(head + up), tail) if up else path)
+
+
+def split(path: str) -> tuple[str, list[str]]:
+    """The root of an absolute path or a URL, and the names below it."""
+    if match := is_url(path) and _URL_PARTS.fullmatch(path):
+        root, below = f"{match[1]}/{match[3]}", match[2]
+    else:
+        drive, below = os.path.splitdrive(path)
+        root, below = drive + os.sep, below.replace(os.sep, "/")
+    return root, [name for name in below.split("/") if name]
+
+
+def join(folder: str, name: str) -> str:
+    if match := is_url(folder) and _URL_PARTS.fullmatch(folder):
+        return f"{match[1]}{match[2].rstrip('/')}/{name}{match[3]}"
+    return f"{folder.rstrip(os.sep)}{os.sep}{name}"
+
+
+def basename(path: str) -> str:
+    names = split(path)[1] if is_url(path) else [os.path.basename(path)]
+    return names[-1] if names else redact(path)
+
+
+def status(path: str) -> Status | None:
+    """None if nothing is there."""
+    with _explained(path):
+        if is_url(path):
+            system, inner = filesystem(path)
+            return _remote_status(system.info(inner))
+        found = os.stat(path)
+        inode = found.st_dev, found.st_ino
+        return Status(stat.S_ISDIR(found.st_mode), found.st_size, str(found.st_mtime_ns), inode)
+    return None
+
+
+def entries(folder: str) -> list[Entry] | None:
+    """None if there is no such folder."""
+    with _explained(folder):
+        if not is_url(folder):
+            with os.scandir(folder) as found:
+                return [Entry(each.name, _is_folder(each), None) for each in found]
+        system, inner = filesystem(folder)
+        listed = [
+            (info["name"].rstrip("/").rpartition("/")[2], _remote_status(info))
+            for info in system.ls(inner, detail=True)
+            if info["name"].rstrip("/") != inner.rstrip("/")
+        ]
+        return [Entry(name, each.is_folder, each if each.size else None) for name, each in listed]
+    return None
+
+
+def _is_folder(entry: os.DirEntry[str]) -> bool:
+    return os.path.isdir(entry) if entry.is_symlink() else entry.is_dir()
+
+
+def _remote_status(info: dict[str, Any]) -> Status:
+    stamp = next((str(info[key]) for key in _STAMPS if info.get(key)), "")
+    return Status(info["type"] == "directory", info.get("size"), stamp)
+
+
+@contextmanager
+def _explained(path: str) -> Iterator[None]:
+    """Swallows "not there". Any other failure could hide files, so it stops the job."""
+    try:
+        yield
+    except (FileNotFoundError, NotADirectoryError):
+        return
+    except SatgridError:
+        raise
+    except Exception as error:  # each remote filesystem has errors of its own
+        cause = getattr(error, "strerror", None) or error
+        raise ConfigError(f"Cannot read {redact(path)}: {redact(str(cause))}") from None
