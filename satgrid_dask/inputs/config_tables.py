@@ -40,7 +40,7 @@ def build_source(name: str, tables: dict[str, Any]) -> tuple[Source, list[str]]:
         if key in _FILTER_SECTIONS:
             fields["filters"] += tuple(_filters(key, value))
         elif key == "basic":
-            fields[key] = _model(Geolocation, _used_basic_keys(value), key)
+            fields[key] = _model(Geolocation, _used_basic_keys(value, sections), key)
         elif key not in _OPTION_SECTIONS:
             field = key.replace("filePattern", "file_pattern")
             fields[field] = _value(value, Source.model_fields[field].annotation, key)
@@ -73,10 +73,10 @@ def _filters(section: str, table: Any) -> Iterator[Filter]:
         yield parse_filter(path, f"{sign} {conditions}" if sign else conditions)
 
 
-def _used_basic_keys(table: Any) -> dict[str, Any]:
+def _used_basic_keys(table: Any, top_level: dict[str, Any]) -> dict[str, Any]:
     """Old configs carry unused keys here. One that resembles a key left out is a misspelling."""
     used, unused = _sort_keys(table, Geolocation.model_fields, "basic")
-    _refuse_misplaced(unused, "basic")
+    _refuse_misplaced([key for key in unused if key not in top_level], "basic")
     for key in unused:
         short = re.sub("|".join(_LONG_NAMES), lambda word: _LONG_NAMES[word[0]], key.lower())
         nearest = difflib.get_close_matches(short, Geolocation.model_fields, n=1, cutoff=0.66)

@@ -15,13 +15,16 @@ from satgrid_dask.inputs.search import Match, Search
 from satgrid_dask.spec.source import Source
 from satgrid_dask.storage import is_url, redact
 
+Present = tuple[Match, listing.Status]
+
 _DAY = timedelta(1)
-_NAMES_SHOWN = 5
+_NAMES_SHOWN = 4
 # What lies beside granules, and a pattern that ends in * would take for one.
 _NO_DATA = re.compile(
     r"\.(?:xml|met|cdl|dmrpp|md5|sha\d*|json|toml|txt|md|log|csv|pdf|png|jpe?g|py|sh|ipynb)$",
     re.IGNORECASE,
 )
+_IN_A_WORD = re.compile(r"[A-CE-LN-XZ](?:MM|DD)|(?:MM|DD)[A-CE-LN-SU-XZ]")
 _UNFINISHED = re.compile(r"\.(?:part|partial|crdownload|incomplete|tmp)$", re.IGNORECASE)
 
 
@@ -76,11 +79,11 @@ def _named(
         if found := _data_files(search, search.matches(None), passed_over):
             return [match._replace(named_period=dates.date(match.path)) for match in found]
         raise ConfigError(_nothing_matches(search, None))
-    beside = [] if is_url(path) else listing.entries(os.path.dirname(path)) or []
+    if is_url(path):
+        raise ConfigError(f"There is no file {redact(path)}, or it cannot be reached.")
+    beside = listing.entries(os.path.dirname(path)) or []
     others = [entry.name for entry in beside[:1000] if entry.name != os.path.basename(path)]
-    raise ConfigError(
-        f"There is no file {redact(path)}.{did_you_mean(listing.basename(path), others)}"
-    )
+    raise ConfigError(f"There is no file {path}.{did_you_mean(listing.basename(path), others)}")
 
 
 def _search(
@@ -106,13 +109,14 @@ def _search(
         start, end = match.named_period
         return start < period[1] and (end + _DAY if source.time else end) > period[0]
 
-    if wanted := list(filter(is_wanted, fitting)):
-        return _data_files(search, wanted, passed_over)
+    wanted = _data_files(search, list(filter(is_wanted, fitting)), passed_over)
+    if wanted or any(match.path in passed_over for match in fitting):
+        return wanted
     raise ConfigError(_nothing_matches(search, period))
 
 
 def _data_files(search: Search, matches: list[Match], passed_over: dict[str, str]) -> list[Match]:
-    if search.template.endswith("*") or search.parts[-1].text.endswith("*"):
+    if search.parts[-1].text.endswith("*"):
         for match in matches:
             if _UNFINISHED.search(match.name):
                 passed_over[match.path] = "an unfinished download"
@@ -120,16 +124,12 @@ def _data_files(search: Search, matches: list[Match], passed_over: dict[str, str
     return matches
 
 
-Present = tuple[Match, listing.Status]
-
-
 def _with_content(matches: list[Match], passed_over: dict[str, str]) -> list[Present]:
     present = []
     for match in matches:
-        status = match.status or listing.status(match.path)
-        if status is None:
-            passed_over[match.path] = "a link to a file that is not there"
-        elif status.size == 0:
+        # A broken link stays in, so that it fails like any other file that cannot be read.
+        status = match.status or listing.status(match.path) or listing.Status(False, None, "")
+        if status.size == 0:
             passed_over[match.path] = "empty"
         else:
             present.append((match, status))
@@ -171,14 +171,15 @@ def _nothing_matches(search: Search, period: Period | None) -> str:
     message = f"No file matches {redact(search.template)}"
     if period:
         message += f" for {_days(period)}"
-        if dated := [m.named_period for m in search.matches(None) if m.named_period]:
+        others = search.matches(None)
+        if dated := [m.named_period for m in others if m.named_period]:
             span = min(start for start, _ in dated), max(end for _, end in dated)
-            names = _some(sorted(m.name for m in search.matches(None)))
+            names = _some(sorted(m.name for m in others))
             return f"{message}. Those that match are dated {_days(span)}: {names}."
     # The deepest folder that was reached shows best where pattern and names part ways.
     folder = max((f for f, held in search.listed.items() if held), key=len, default=None)
     if folder is None:
-        folder = search.start()[0]
+        folder = search.start[0]
         status = listing.status(folder)
         state = "does not exist" if not status else "is empty" if status.is_folder else "is a file"
         return f"{message}: the folder {redact(folder)} {state}."
@@ -186,8 +187,7 @@ def _nothing_matches(search: Search, period: Period | None) -> str:
     message += f". {redact(folder)} holds {_some([e.name + '/' * e.is_folder for e in held])}."
     if any(entry.is_folder for entry in held):
         message += " To search all subfolders, end the folder with /**."
-    used = set().union(*(part.placeholders for part in search.parts))
-    if used & {"MM", "DD"} and re.search(r"(?<![A-Z])(?![YMD]+T?\b)[A-Z]*(MM|DD)", search.template):
+    if any(_IN_A_WORD.search(part.text) for part in search.parts[search.start[1] :]):
         message += " MM and DD stand for month and day; for the letters, write [M]M and [D]D."
     return message
 

@@ -65,7 +65,8 @@ def merge_fields(outer: DateFields, inner: DateFields) -> DateFields:
     """Archives file an orbit that spans midnight under either day, so the inner name prevails."""
     if inner.keys() & {"YYYY", "YY"} and ("DOY" in inner or inner.keys() >= {"MM", "DD"}):
         return inner
-    return outer | inner
+    # Half a date from each of two that disagree would be a third date.
+    return outer | inner if outer | inner == inner | outer else {}
 
 
 def period_of(fields: DateFields) -> Period | None:

@@ -4,6 +4,7 @@ import os
 import re
 from collections.abc import Iterator
 from datetime import timedelta
+from functools import cached_property
 from typing import NamedTuple
 
 from satgrid_dask.inputs import listing
@@ -34,8 +35,9 @@ class Search:
 
     def matches(self, period: Period | None) -> list[Match]:
         """All that fit, less those in folders that the pattern dates well outside `period`."""
-        return list(self._walk(*self.start(), {}, period, frozenset()))
+        return list(self._walk(*self.start, {}, period, frozenset()))
 
+    @cached_property
     def start(self) -> tuple[str, int]:
         """The leading folders that exist as written, and their number. They are no patterns."""
         folder = self.root
@@ -45,6 +47,10 @@ class Search:
                 return folder, depth
             folder = deeper
         return folder, len(self.parts) - 1
+
+    @cached_property
+    def placeholders(self) -> set[str]:
+        return {each for part in self.parts[self.start[1] :] for each in part.placeholders}
 
     def date(self, path: str) -> Period | None:
         """The period that a file found in another way is named for."""
@@ -58,7 +64,7 @@ class Search:
 
     def is_sure_of(self, match: Match) -> bool:
         """Whether the pattern or the product's convention dates the file, not just its looks."""
-        return any(part.placeholders for part in self.parts) or bool(product_date(match.name))
+        return bool(self.placeholders or product_date(match.name))
 
     def _walk(
         self,

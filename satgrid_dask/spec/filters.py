@@ -16,7 +16,7 @@ _MIRRORED = {"<": ">", "<=": ">=", ">": "<", ">=": "<="}
 _WHOLE = r"0x[0-9a-f]{1,16}|0b[01]{1,64}|[0-9]{1,20}"
 _NUMBER = rf"[-+]?(?:{_WHOLE}|(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:e[-+]?[0-9]+)?)"
 _NAME = r"[a-z_/][\w/]*"
-_SUBJECT = rf"(?:{_NAME}\b ?)??(?:& ?(?P<mask>{_WHOLE}) ?)?"
+_SUBJECT = rf"(?:x\b ?)?(?:& ?(?P<mask>{_WHOLE}) ?)?"
 _COMPARISON = re.compile(rf"{_SUBJECT}(?P<sign>[<>=!]=|=[<>]|<>|[<>=]) ?(?P<number>{_NUMBER})")
 _MEMBERSHIP = re.compile(
     rf"{_SUBJECT}in\b ?[\[({{]? ?(?P<list>{_NUMBER}(?: ?, ?{_NUMBER})*) ?[\])}}]?"
@@ -88,7 +88,7 @@ def _parse(clause: str) -> list[Comparison]:
     raise ValueError(f"{clause!r} is none of the forms {_FORMS}.")
 
 
-def _compare(operator: str, numbers: list[str], mask: str | None = None) -> Comparison:
+def _compare(operator: Any, numbers: list[str], mask: str | None = None) -> Comparison:
     operands = tuple(_number(each.strip()) for each in numbers)
     bits = None if mask is None else int(_number(mask))
     if bits is not None and operator in ("==", "!=", "in"):
