@@ -1,14 +1,33 @@
 """A Level-2 product: where its files are, and what to read from them."""
 
-from typing import Literal
+import re
+from typing import Any, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, field_validator, model_validator
 
+from satgrid_dask.errors import did_you_mean
 from satgrid_dask.spec.base import Spec
-from satgrid_dask.spec.filters import Filter
+from satgrid_dask.spec.filters import LOCAL_SOLAR_TIME, Filter
 from satgrid_dask.spec.settings import Method
 
 Corners = str | tuple[str, str, str, str]  # one array, or one variable for each corner
+
+MAX_MODIS_PIXELS = 9600  # along one side of a tile; the 250 m products have 4800
+VEGETATION_INDICES = ("EVI", "NDVI", "NIRv", "NDWI")
+RADIUS_UNITS = {
+    spelling: unit
+    for unit, spellings in {
+        "degrees": "degrees degree deg",
+        "km": "km kilometers kilometres kilometer kilometre",
+        "m": "m meters metres meter metre",
+    }.items()
+    for spelling in spellings.split()
+}
+
+_BAND_PLACES = {"red": 0, "nir": 1, "blue": 2, "swir": 4}  # in [grid], as MODIS numbers them
+_OUTPUT_NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_.+-]{0,199}(?<!\.)")
+_RESERVED = "lat lon time lat_bnds lon_bnds time_bnds crs bnds weight n count coverage zarr.json"
+_SUFFIXES = ("_std", "_min", "_max", "_uncertainty", "_weight", "_layer")
 
 
 class Geolocation(Spec):
@@ -20,6 +39,13 @@ class Geolocation(Spec):
     lon_bnd: Corners | None = None
     radius: str | None = None
 
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        for lat, lon in (("lat", "lon"), ("lat_bnd", "lon_bnd")):
+            if (getattr(self, lat) is None) != (getattr(self, lon) is None):
+                raise ValueError(f"{lat} and {lon} go together, and one of them is missing.")
+        return self
+
 
 class Decoding(Spec):
     """Overrides of what the file declares. Fill value and valid range are stored values."""
@@ -29,6 +55,20 @@ class Decoding(Spec):
     fill_value: float | None = None
     valid_min: float | None = None
     valid_max: float | None = None
+
+    @model_validator(mode="after")
+    def _check_decoding(self) -> Self:
+        if self.scale_factor == 0:
+            raise ValueError("scale_factor cannot be 0.")
+        low, high = self.valid_min, self.valid_max
+        if low is not None and high is not None and low > high:
+            raise ValueError(f"valid_min ({low:g}) is above valid_max ({high:g}).")
+        return self
+
+    def over(self, other: "Decoding") -> "Decoding":
+        """These overrides, and those of `other` where these are silent."""
+        pairs = {key: (getattr(self, key), getattr(other, key)) for key in Decoding.model_fields}
+        return Decoding(**{key: a if a is not None else b for key, (a, b) in pairs.items()})
 
 
 class Options(Decoding):
@@ -42,7 +82,7 @@ class Options(Decoding):
     transpose_data: bool = False
     min_count: int | None = Field(None, ge=0)
     min_nir_reflectance: float | None = None
-    modis_pixels: int | None = Field(None, ge=1)
+    modis_pixels: int | None = Field(None, ge=1, le=MAX_MODIS_PIXELS)
     vegetation_indices: bool = False
     vegetation_red: str | None = None
     vegetation_nir: str | None = None
@@ -51,6 +91,11 @@ class Options(Decoding):
     geo_provider: Literal["auto", "variables", "lut", "modis"] = "auto"
     geo_table: str | None = None
     geo_cache: str | None = None
+
+    @field_validator("radius_unit", mode="before")
+    @classmethod
+    def _short_unit(cls, unit: Any) -> Any:
+        return RADIUS_UNITS.get(str(unit).strip().lower(), unit)
 
 
 class Weight(Spec):
@@ -65,6 +110,12 @@ class SoundingTime(Spec):
     offset_units: str | None = None
     scale: Literal["utc", "tai", "gps"] | None = None
 
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.offset_units is not None and self.offset is None:
+            raise ValueError("offset_units needs an offset.")
+        return self
+
 
 class Source(Spec):
     name: str = ""  # the preset's name, or the config file's without its folder
@@ -78,3 +129,116 @@ class Source(Spec):
     time: SoundingTime | None = None
     decode: dict[str, Decoding] = Field(default_factory=dict)  # by output name or path
     options: Options = Field(default_factory=Options)
+
+    @property
+    def provider(self) -> str:
+        """The source of geolocation, with "auto" resolved."""
+        if self.options.geo_provider != "auto":
+            return self.options.geo_provider
+        if self.options.geo_table is not None:
+            return "lut"
+        return "variables" if self.basic.lat or self.basic.lat_bnd else "modis"
+
+    @property
+    def has_radius(self) -> bool:
+        return self.basic.radius is not None or self.options.radius is not None
+
+    def output_names(self) -> tuple[str, ...]:
+        return (*self.grid, *(VEGETATION_INDICES if self.options.vegetation_indices else ()))
+
+    def taken_names(self) -> set[str]:
+        """Every name that an output may hold, in lower case."""
+        names = [name.casefold() for name in self.output_names()]
+        return {*_RESERVED.split(), *names, *(name + end for name in names for end in _SUFFIXES)}
+
+    def data_paths(self) -> list[str]:
+        """The variables that are gridded, filtered on or weighted by."""
+        filtered = [each.path for each in self.filters if each.path != LOCAL_SOLAR_TIME]
+        weight = [self.weight.variable] if self.weight else []
+        paths = (*self.grid.values(), *self.uncertainty.values(), *filtered, *weight)
+        return [path.strip("/") for path in paths]
+
+    def band(self, band: str) -> str:
+        """The name in [grid] of the red, nir, blue or swir band."""
+        key, place = f"vegetation_{band}", _BAND_PLACES[band]
+        name = getattr(self.options, key)
+        if name is None and place >= len(self.grid):
+            raise ValueError(
+                f"The {band} band is by default variable {place + 1} of [grid], which has only "
+                f"{len(self.grid)}. Name it with {key}."
+            )
+        if name is not None and name not in self.grid:
+            raise ValueError(f"{key}: {name!r} is not in [grid].{did_you_mean(name, self.grid)}")
+        return name or list(self.grid)[place]
+
+    def decoding_of(self, path: str, name: str | None = None) -> Decoding:
+        """The overrides for `path`. Those in [options] apply to gridded variables only."""
+        path = path.strip("/")
+        name = name or next((n for n, p in self.grid.items() if p.strip("/") == path), None)
+        decoding = self.decode.get(name or "", Decoding())
+        for key, by_path in self.decode.items():
+            if key not in self.grid and key.strip("/") == path:
+                decoding = decoding.over(by_path)
+        return decoding if name is None else decoding.over(self.options)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        self._check_output_names()
+        self._check_references()
+        self._check_geolocation()
+        for band in _BAND_PLACES:
+            floored = band == "nir" and self.options.min_nir_reflectance is not None
+            named = getattr(self.options, f"vegetation_{band}") is not None
+            if self.options.vegetation_indices or floored or named:
+                self.band(band)
+        return self
+
+    def _check_output_names(self) -> None:
+        if not self.grid:
+            raise ValueError('[grid] is empty. Add a line such as no2 = "PRODUCT/no2".')
+        names = self.output_names()
+        owners = dict.fromkeys(_RESERVED.split(), "a name that every output uses")
+        for name in names:
+            owners |= {name.casefold() + end: f"an output for {name!r}" for end in _SUFFIXES}
+        for name in names:
+            if not _OUTPUT_NAME.fullmatch(name):
+                raise ValueError(
+                    f"[grid]: {name!r} cannot name an output variable. Begin with a letter or "
+                    "digit, and go on with up to 199 letters, digits, _, -, + or inner dots."
+                )
+            if name.casefold() in owners:
+                raise ValueError(
+                    f"[grid]: {name!r} clashes with {owners[name.casefold()]}. Choose another name."
+                )
+            owners[name.casefold()] = f"the variable {name!r}"
+
+    def _check_references(self) -> None:
+        for name in self.uncertainty:
+            if name not in self.grid:
+                hint = did_you_mean(name, self.grid)
+                raise ValueError(f"[uncertainty]: {name!r} is not a name in [grid].{hint}")
+        paths = self.data_paths()
+        for named in self.basic.model_dump(exclude_none=True).values():
+            paths += [named] if isinstance(named, str) else named
+        if self.time:
+            paths += filter(None, (self.time.variable, self.time.offset))
+        known = [*self.grid, *(path.strip("/") for path in paths)]
+        if "" in known:
+            raise ValueError("The path of a variable is empty.")
+        for key in self.decode:
+            if key.strip("/") not in known:
+                raise ValueError(
+                    f"[decode]: {key!r} is neither a name in [grid] nor a path that the config "
+                    f"uses.{did_you_mean(key, known)}"
+                )
+        if self.time is None and any(each.path == LOCAL_SOLAR_TIME for each in self.filters):
+            raise ValueError(f"The filter on {LOCAL_SOLAR_TIME} needs a [time] section.")
+
+    def _check_geolocation(self) -> None:
+        options, provider = self.options, self.provider
+        if provider == "lut" and options.geo_table is None:
+            raise ValueError("The geolocation provider 'lut' needs geo_table.")
+        if provider == "variables" and not (self.basic.lat or self.basic.lat_bnd):
+            raise ValueError("The geolocation provider 'variables' needs lat and lon in [basic].")
+        if provider == "variables" and options.estimate_corners and self.basic.lat is None:
+            raise ValueError("estimate_corners needs the centres: name lat and lon in [basic].")

@@ -1,0 +1,1 @@
+"""File formats behind one interface. `opening.with_file` is the way in."""

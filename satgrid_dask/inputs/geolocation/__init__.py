@@ -1,0 +1,1 @@
+"""Where the footprints of a file lie. `providers.locator_for` is the way in."""

@@ -1,0 +1,132 @@
+"""Geolocation of MODIS tiles that is kept in files: one table of all tiles, or a file for each."""
+
+import os
+import uuid
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+
+import numpy as np
+
+from satgrid_dask.errors import ConfigError, InputError, OutputError
+from satgrid_dask.inputs.decoding import codec_for
+from satgrid_dask.inputs.formats.base import Array, File, Unusable
+from satgrid_dask.inputs.formats.opening import with_file
+from satgrid_dask.inputs.geolocation.base import Pair
+from satgrid_dask.inputs.geolocation.sinusoidal import (
+    TILES_ACROSS,
+    TILES_DOWN,
+    SinusoidalGrid,
+    Tile,
+)
+from satgrid_dask.spec.source import MAX_MODIS_PIXELS, Decoding
+from satgrid_dask.storage import C_LIBRARY_LOCK, is_url
+
+_NAMES = ("latitude", "longitude")
+
+
+def write_tile_files(tiles: Iterable[str] | None, pixels: int, folder: str) -> Iterator[str]:
+    """Write `h08v04_2400px.nc` and the like, and yield each path. None is all tiles on Earth."""
+    if not 1 <= pixels <= MAX_MODIS_PIXELS:
+        raise ConfigError(f"A tile has from 1 to {MAX_MODIS_PIXELS} pixels a side, not {pixels}.")
+    chosen = _tiles_on_earth() if tiles is None else list(dict.fromkeys(map(_parse_tile, tiles)))
+    return (write_tile_file(tile, pixels, folder) for tile in chosen)
+
+
+def tile_path(tile: Tile, pixels: int, folder: str) -> str:
+    return os.path.join(os.path.expanduser(folder), f"{tile}_{pixels}px.nc")
+
+
+def write_tile_file(tile: Tile, pixels: int, folder: str) -> str:
+    import netCDF4
+
+    if is_url(folder):
+        raise ConfigError("The geolocation cache must be a folder, not a URL.")
+    grid = SinusoidalGrid.of_tile(tile, (pixels, pixels))
+    on_earth = grid.on_earth()
+    path = tile_path(tile, pixels, folder)
+    # Workers may fill the cache at the same time, so a file appears only once it is whole.
+    unfinished = f"{path}.{uuid.uuid4().hex}.part"
+    try:
+        os.makedirs(os.path.dirname(path) or ".", exist_ok=True)
+        with C_LIBRARY_LOCK, netCDF4.Dataset(unfinished, "w") as root:
+            root.title = f"Pixel centres of the MODIS sinusoidal tile {tile}"
+            root.createDimension("y", pixels)
+            root.createDimension("x", pixels)
+            centres = grid.centres(range(pixels**2))
+            for name, way, values in zip(_NAMES, ("north", "east"), centres, strict=True):
+                variable = root.createVariable(
+                    name, "f8", ("y", "x"), zlib=True, complevel=1, fill_value=np.nan
+                )
+                variable.setncatts({"standard_name": name, "units": f"degrees_{way}"})
+                variable[:] = np.where(on_earth, values.reshape(grid.shape), np.nan)
+        os.replace(unfinished, path)
+    except (OSError, RuntimeError) as error:
+        raise OutputError(f"Cannot write {path}: {error}") from None
+    finally:
+        with suppress(OSError):
+            os.remove(unfinished)
+    return path
+
+
+def read_tile_file(path: str, pixels: int) -> Pair:
+    def read(file: File) -> Pair:
+        lat, lon = (_decoded(a, file, a.read()) for a in _coordinates(file, (pixels, pixels)))
+        return north_up(lat, lon)
+
+    try:
+        return with_file(path, read)
+    except InputError as error:
+        raise ConfigError(f"geo_cache: {error} Delete it, and it is made again.") from None
+
+
+def read_table(path: str, tile: Tile, shape: tuple[int, ...]) -> Pair:
+    """One tile of a table whose last two axes are v and h."""
+
+    def read(file: File) -> Pair:
+        arrays = _coordinates(file, (*shape, TILES_DOWN, TILES_ACROSS))
+        lat, lon = (_decoded(a, file, a.plane((tile.v, tile.h))) for a in arrays)
+        return lat, lon
+
+    try:
+        return with_file(os.path.expanduser(path), read)
+    except InputError as error:
+        # It is no fault of the granule, so --keep-going must not skip that.
+        raise ConfigError(f"geo_table: {error}") from None
+
+
+def north_up(lat: np.ndarray, lon: np.ndarray) -> Pair:
+    """Lines of one latitude as rows. Programs that are column-major write them as columns."""
+    down, across = (np.nansum(np.abs(np.diff(lat, axis=axis))) for axis in (0, 1))
+    return (lat.T, lon.T) if across > down else (lat, lon)
+
+
+def _coordinates(file: File, shape: tuple[int, ...]) -> Iterator[Array]:
+    for name in _NAMES:
+        array = file.find(name)
+        if array is None:
+            raise Unusable(f"It has no variable {name!r}.")
+        if array.shape != shape:
+            raise Unusable(f"{name!r} has the shape {array.outline}; the data needs {shape}.")
+        yield array
+
+
+def _decoded(array: Array, file: File, stored: np.ndarray) -> np.ndarray:
+    codec = codec_for(array, file, Decoding())
+    return codec.physical(stored.view(codec.dtype))
+
+
+def _parse_tile(name: str) -> Tile:
+    tile = Tile.named_in(name)
+    if tile is None or str(tile) != name.strip().lower():
+        raise ConfigError(f"{name!r} is not a MODIS tile. They run from h00v00 to h35v17.")
+    return tile
+
+
+def _tiles_on_earth() -> list[Tile]:
+    def touches_earth(tile: Tile) -> bool:
+        grid = SinusoidalGrid.of_tile(tile, (1, 1))
+        widest = np.cos(np.radians(min(abs(grid.top), abs(grid.bottom))))
+        return min(abs(grid.left), abs(grid.right)) < 180 * widest - 1e-9
+
+    tiles = (Tile(h, v) for h in range(TILES_ACROSS) for v in range(TILES_DOWN))
+    return list(filter(touches_earth, tiles))

@@ -1,0 +1,195 @@
+"""A path in, footprints out. Each step reads only the footprints that the earlier ones kept."""
+
+from datetime import datetime
+
+import numpy as np
+
+from satgrid_dask.footprints import Footprints, Variable
+from satgrid_dask.inputs.channels import Channels
+from satgrid_dask.inputs.comparing import holds
+from satgrid_dask.inputs.contract import Granule, ReadRequest
+from satgrid_dask.inputs.decoding import Codec, text_attribute
+from satgrid_dask.inputs.fields import Catalog, Field
+from satgrid_dask.inputs.formats.base import File, Rows, Unusable, positions
+from satgrid_dask.inputs.formats.opening import with_file
+from satgrid_dask.inputs.geolocation.base import located
+from satgrid_dask.inputs.geolocation.box import OUTSIDE, Box
+from satgrid_dask.inputs.geolocation.providers import check_geometry, locator_for, needs_corners
+from satgrid_dask.inputs.selection import Selection
+from satgrid_dask.inputs.time_units import milliseconds, moment_at
+from satgrid_dask.inputs.times import local_solar_hours, sounding_times
+from satgrid_dask.spec.filters import LOCAL_SOLAR_TIME
+from satgrid_dask.spec.limits import MAX_FOOTPRINT_DEGREES
+from satgrid_dask.spec.source import RADIUS_UNITS, Source
+
+_PER_DEGREE = {"degrees": 1.0, "km": 111.32, "m": 111_320.0}
+_HOURS = Codec(np.dtype(np.float64), (), 0.0, 24.0)
+# For a box larger than this share of the globe, reading geometry first costs more than it saves.
+_REGIONAL = 0.5
+
+
+def read_granule(path: str, request: ReadRequest) -> Granule:
+    """The footprints of one file that pass the request, and the count of those that do not."""
+    check_geometry(request)
+    return with_file(path, lambda file: _Reading(file, path, request).granule())
+
+
+def describe_variables(path: str, request: ReadRequest) -> tuple[Variable, ...]:
+    """The variables that `read_granule` would give, without reading their values."""
+    check_geometry(request)
+    return with_file(path, lambda file: _Reading(file, path, request).channels.variables)
+
+
+def read_time_range(path: str, source: Source) -> tuple[datetime, datetime] | None:
+    """The earliest and latest sounding time. None without [time], or if all are missing."""
+    if (spec := source.time) is None:
+        return None
+    times = with_file(path, lambda file: sounding_times(Catalog(file, source), spec).read())
+    if np.isnan(times).all():
+        return None
+    return moment_at(np.nanmin(times)), moment_at(np.nanmax(times))
+
+
+class _Reading:
+    """Looks up every variable first, so that a mistake shows even if no footprint is kept."""
+
+    def __init__(self, file: File, path: str, request: ReadRequest) -> None:
+        source = request.source
+        self._request, self._source = request, source
+        self._catalog = Catalog(file, source)
+        self._locator = locator_for(self._catalog, path, request)
+        self.channels = Channels(self._catalog, self._locator, request)
+        self._filtered = {
+            each.path: self._single("[filter]", each.path)
+            for each in source.filters
+            if each.path != LOCAL_SOLAR_TIME
+        }
+        self._weight = source.weight and self._single("[weight] variable", source.weight.variable)
+        self._has_radius = request.geometry == "circles" and source.has_radius
+        self._radius = self._radius_field() if self._has_radius else None
+
+    def granule(self) -> Granule:
+        size = self._locator.swath.size
+        first, last = self._request.span or (0, size)
+        selection = Selection(range(size)[max(first, 0) : max(last, first, 0)])
+        self._select_place(selection)
+        self._select_time(selection)
+        self._apply_filters(selection)
+        self.channels.select(selection)
+        self._select_weights(selection)
+        self._carry_geometry(selection)
+
+        carried, values = selection.carried, self.channels.values(selection)
+        timed = self._request.times and self._source.time
+        footprints = Footprints(
+            values=values,
+            lat_corners=carried.get("lat_corners"),
+            lon_corners=carried.get("lon_corners"),
+            lat=carried.get("lat"),
+            lon=carried.get("lon"),
+            radius=carried.get("radius"),
+            sigmas=self.channels.sigmas(selection.rows, values),
+            weights=carried.get("weights"),
+            times=carried["times"].astype(np.int64).view("datetime64[ms]") if timed else None,
+            index=positions(selection.rows),
+        )
+        variables, warnings = self.channels.variables, self._catalog.warnings
+        return Granule(footprints, variables, selection.read, selection.dropped, warnings)
+
+    def _single(self, key: str, path: str) -> Field:
+        return self._catalog.single(key, path, self._locator.swath, self._locator.transposed)
+
+    def _select_place(self, selection: Selection) -> None:
+        box = Box(*self._request.bbox) if self._request.bbox else None
+        if box is not None and box.share_of_globe > _REGIONAL:
+            box = None
+        points = self._request.geometry == "centres"
+        self._locator.narrow(selection, box, 0.0 if points else MAX_FOOTPRINT_DEGREES)
+        if box is None:
+            return
+        self._carry_geometry(selection)
+        at = selection.carried
+        if needs_corners(self._request):
+            missed = box.misses_corners(at["lat_corners"], at["lon_corners"])
+        else:
+            missed = box.misses_circles(at["lat"], at["lon"], at.get("radius", np.zeros(1)))
+        selection.keep(~missed, OUTSIDE)
+
+    def _select_time(self, selection: Selection) -> None:
+        period = self._request.period
+        by_sun = any(each.path == LOCAL_SOLAR_TIME for each in self._source.filters)
+        carry = self._request.times or by_sun
+        if self._source.time is None or not (carry or period):
+            return
+        times = sounding_times(self._catalog, self._source.time)
+        fit = self._catalog.fit(times, self._locator.swath, self._locator.transposed)
+        if fit.extra is not None:
+            raise Unusable(f"[time]: {times.path!r} has several times a footprint {times.outline}.")
+        start, stop = map(milliseconds, period) if period else (-np.inf, np.inf)
+        on_file = times.read()
+        all_inside = ((on_file >= start) & (on_file < stop)).all()
+        if all_inside and not carry:
+            return
+        selection.carried["times"] = fit.take(selection.rows)[:, 0]
+        if not all_inside:
+            selection.keep(~np.isnan(selection.carried["times"]), "missing_time")
+            kept = selection.carried["times"]
+            selection.keep((kept >= start) & (kept < stop), "outside_time_range")
+
+    def _apply_filters(self, selection: Selection) -> None:
+        for each in self._source.filters:
+            if each.path == LOCAL_SOLAR_TIME:
+                lat, lon = self._locator.centres(selection.rows)
+                lon = np.where(located(lat, lon), lon, np.nan)
+                hours = local_solar_hours(selection.carried["times"], lon)
+                passed = holds(each.comparisons, hours, _HOURS)
+            else:
+                field = self._filtered[each.path]
+                stored = field.stored(selection.rows)[:, 0]
+                passed = holds(each.comparisons, stored, field.codec)
+                if stored.itemsize > 1:
+                    self._catalog.check_for_fill(field.array, stored[passed])
+            selection.keep(passed, each.label)
+
+    def _select_weights(self, selection: Selection) -> None:
+        if self._weight is None or self._source.weight is None:
+            return
+        field = self._weight
+        stored = field.stored(selection.rows)[:, 0]
+        self._catalog.check_for_fill(field.array, stored[field.codec.valid(stored) & (stored > 0)])
+        base = field.codec.physical(stored)
+        with np.errstate(all="ignore"):
+            weights = selection.carried["weights"] = base**self._source.weight.power
+        # An even power would hide a negative σ, which is a fill value.
+        selection.keep((base >= 0) & np.isfinite(weights), "invalid_weight")
+
+    def _carry_geometry(self, selection: Selection) -> None:
+        carried, rows = selection.carried, selection.rows
+        if "lat" in carried or "lat_corners" in carried:
+            return
+        arrays = {}
+        if by_corners := needs_corners(self._request):
+            arrays["lat_corners"], arrays["lon_corners"] = self._locator.corners(rows)
+        if not by_corners or (self._request.geometry == "circles" and self._locator.has_centres):
+            arrays["lat"], arrays["lon"] = self._locator.centres(rows)
+        dtype = np.result_type(*arrays.values())
+        carried.update({name: each.astype(dtype, copy=False) for name, each in arrays.items()})
+        if self._has_radius:
+            carried["radius"] = self._radii(rows)
+
+    def _radius_field(self) -> Field | None:
+        if (path := self._source.basic.radius) is None:
+            return None
+        field = self._catalog.single("[basic] radius", path, self._locator.swath)
+        declared = RADIUS_UNITS.get(text_attribute(field.array, "units").lower())
+        if declared not in (None, self._source.options.radius_unit):
+            raise Unusable(
+                f"[basic] radius: {path!r} is in {declared}, but radius_unit is "
+                f'{self._source.options.radius_unit}. Set radius_unit = "{declared}".'
+            )
+        return field
+
+    def _radii(self, rows: Rows) -> np.ndarray:
+        options = self._source.options
+        radii = self._radius.physical(rows) if self._radius else np.full(len(rows), options.radius)
+        return radii / _PER_DEGREE[options.radius_unit]
