@@ -1,1 +1,168 @@
 """The Python interface."""
+
+import os
+import warnings
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import AbstractContextManager, nullcontext
+from typing import TYPE_CHECKING, Any, TypedDict, Unpack
+
+from satgrid_dask.clusters.choice import ClusterChoice
+from satgrid_dask.clusters.connect import expected_memory_per_thread
+from satgrid_dask.engine.executors import ClusterExecutor, Executor
+from satgrid_dask.engine.plan import Plan
+from satgrid_dask.engine.report import Report
+from satgrid_dask.engine.run import plan_job, run_job
+from satgrid_dask.errors import ConfigError, SatgridWarning
+from satgrid_dask.inputs.config import load_config
+from satgrid_dask.launch import workers_for
+from satgrid_dask.outputs.target import mode_for, target_for
+from satgrid_dask.spec.grid import GridSpec
+from satgrid_dask.spec.job import Job, settings_for
+from satgrid_dask.spec.settings import Settings
+from satgrid_dask.spec.source import Source
+from satgrid_dask.spec.time import TimeSpec
+
+if TYPE_CHECKING:
+    import xarray as xr
+    from distributed import Client
+
+__all__ = ["GridSpec", "TimeSpec", "grid", "grid_footprints", "load_config", "plan", "submit"]
+
+Path = str | os.PathLike[str]
+
+
+class Options(TypedDict, total=False):
+    """The keyword arguments that say how to grid. Each is named after its command-line flag."""
+
+    method: str
+    n_oversample: int | None
+    exponents: tuple[float, float, float] | None
+    across_track_edge: int | None
+    weighting: str
+    missing: str
+    stats: Sequence[str] | str
+    min_coverage: float
+    backend: str
+
+
+def grid(
+    source: Source | Path,
+    grid_spec: GridSpec,
+    time_spec: TimeSpec | None = None,
+    *,
+    files: Iterable[Path] | Path | None = None,
+    **options: Unpack[Options],
+) -> "xr.Dataset":
+    """A lazy dataset, computed on the current Dask client when its values are needed.
+
+    `source` is what `load_config` takes or returns. `files` replace discovery. Selecting a time bin
+    before computing reads only that bin's files.
+    """
+    from satgrid_dask.engine.lazy import lazy_dataset
+
+    return lazy_dataset(_job(source, grid_spec, time_spec, files, options))
+
+
+def submit(
+    source: Source | Path,
+    grid_spec: GridSpec,
+    time_spec: TimeSpec | None = None,
+    *,
+    out: Path,
+    client: "Client | None" = None,
+    files: Iterable[Path] | Path | None = None,
+    keep_going: bool = False,
+    overwrite: bool = False,
+    resume: bool = False,
+    **options: Unpack[Options],
+) -> Report:
+    """Run the job, write `out` (.zarr or .nc) and return the report, which is a dictionary.
+
+    Without `client` it runs on the current Dask client, or else on an embedded cluster.
+    """
+    job = _job(source, grid_spec, time_spec, files, options)
+    target = target_for(out, mode_for(overwrite, resume))
+    report = run_job(job, target, _workers(job, client, keep_going), keep_going)
+    for warning in report["warnings"]:
+        warnings.warn(warning, SatgridWarning, stacklevel=2)
+    return report
+
+
+def plan(
+    source: Source | Path,
+    grid_spec: GridSpec,
+    time_spec: TimeSpec | None = None,
+    *,
+    client: "Client | None" = None,
+    files: Iterable[Path] | Path | None = None,
+    **options: Unpack[Options],
+) -> Plan:
+    """What `submit` would do, to print or display: files, bins, regions, tasks and memory."""
+    job = _job(source, grid_spec, time_spec, files, options)
+    if client := client or _current_client():
+        return plan_job(job, ClusterExecutor(client).memory_per_thread())
+    return plan_job(job, expected_memory_per_thread(ClusterChoice()))
+
+
+def grid_footprints(
+    lat_corners: Any,
+    lon_corners: Any,
+    values: Mapping[str, Any],
+    grid_spec: GridSpec,
+    *,
+    weights: Any = None,
+    uncertainty: Mapping[str, Any] | None = None,
+    radius: Any = None,
+    **options: Unpack[Options],
+) -> "xr.Dataset":
+    """Grid arrays that are in memory. The dataset has no time dimension.
+
+    Corners have shape (n, 4), or (..., 4) for a swath. Each of `values` has the corners' shape
+    without the 4, and may have one more axis of layers. The method center also takes centres, and
+    so does circle when given a `radius` in degrees.
+    """
+    from satgrid_dask.engine.in_memory import grid_arrays
+
+    settings = Settings(**{name: value for name, value in options.items() if value is not None})
+    return grid_arrays(
+        lat_corners, lon_corners, values, grid_spec, settings, weights, uncertainty or {}, radius
+    )
+
+
+def _job(
+    source: Source | Path,
+    grid_spec: GridSpec,
+    time_spec: TimeSpec | None,
+    files: Iterable[Path] | Path | None,
+    options: Options,
+) -> Job:
+    source = source if isinstance(source, Source) else load_config(source)
+    listed = [files] if isinstance(files, str | os.PathLike) else files
+    paths = () if listed is None else tuple(map(os.fspath, listed))
+    if listed is not None and not paths:
+        raise ConfigError("files is empty. Leave it out to search the source's folder.")
+    settings = settings_for(source, **options)
+    return Job(
+        source=source, grid=grid_spec, time=time_spec or TimeSpec(), settings=settings, files=paths
+    )
+
+
+def _workers(
+    job: Job, client: "Client | None", keep_going: bool
+) -> AbstractContextManager[Executor]:
+    backend = job.settings.backend
+    if backend == "sequential":
+        if client:
+            raise ConfigError("The sequential back end uses no cluster, so it takes no client.")
+    elif client := client or _current_client():
+        return nullcontext(ClusterExecutor(client))
+    return workers_for(backend, ClusterChoice(), keep_going)
+
+
+def _current_client() -> "Client | None":
+    from distributed import default_client
+
+    try:
+        return default_client()
+    except ValueError:
+        return None

@@ -1,4 +1,6 @@
 import os
+import subprocess
+import sys
 import uuid
 from pathlib import Path
 
@@ -37,3 +39,38 @@ def s3_bucket(s3_server):
     name = f"bucket-{uuid.uuid4().hex[:8]}"
     fsspec.filesystem("s3").mkdir(name)
     return f"s3://{name}"
+
+
+@pytest.fixture(scope="session")
+def orbits(tmp_path_factory):
+    """A folder of 30 coarse synthetic NO2 orbits, from 1 July 2021 into the 3rd. Read only."""
+    from satgrid_dask.synthetic import write_orbits
+
+    folder = tmp_path_factory.mktemp("orbits")
+    write_orbits(folder, orbits=30, size=(200, 24))
+    return folder
+
+
+@pytest.fixture(scope="session")
+def client():
+    """Two threads of this process. It is not the default client."""
+    from satgrid_dask.clusters.choice import ClusterChoice
+    from satgrid_dask.clusters.connect import connect
+
+    with connect(ClusterChoice(workers=2)) as connected:
+        yield connected
+
+
+@pytest.fixture(scope="session")
+def cli():
+    """Run the command in a process of its own, check its exit code and return all it printed."""
+
+    def run(*args, code=0, **options):
+        command = [sys.executable, "-m", "satgrid_dask", *map(str, args)]
+        done = subprocess.run(command, capture_output=True, text=True, timeout=600, **options)
+        printed = done.stdout + done.stderr
+        assert done.returncode == code, printed
+        assert "Traceback" not in printed, printed
+        return printed
+
+    return run

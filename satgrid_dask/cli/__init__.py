@@ -1,1 +1,62 @@
-"""The command line."""
+"""The command line. Its modules import the rest of the package only when a command runs."""
+
+import os
+import signal
+import sys
+import warnings
+from typing import Any
+
+from satgrid_dask.errors import SatgridError, SatgridWarning
+from satgrid_dask.storage import redact
+
+
+def main() -> None:
+    from satgrid_dask.cli.app import app
+
+    # A batch system's time limit then tidies up as Ctrl-C does.
+    signal.signal(signal.SIGTERM, _terminated)
+    signal.signal(signal.SIGINT, _interrupted)
+    warnings.formatwarning = _format_warning
+    try:
+        app(prog_name="satgrid-dask")
+    except _Stopped as stopped:
+        _leave(128 + stopped.args[0], f"{stopped.args[1]}. Any earlier output is as it was.")
+    except SatgridError as error:
+        _leave(1, f"Error: {error}")
+    except MemoryError:
+        _leave(1, "Error: out of memory. Use fewer workers, or give --memory-limit.")
+    except SystemExit as leaving:
+        _leave(leaving.code if isinstance(leaving.code, int) else 1 if leaving.code else 0)
+
+
+class _Stopped(BaseException):
+    """Typer would swallow a KeyboardInterrupt without a word."""
+
+
+def _interrupted(number: int, _frame: Any) -> None:
+    signal.signal(number, signal.SIG_DFL)  # a second Ctrl-C does not wait for the tidying
+    raise _Stopped(number, "Interrupted")
+
+
+def _terminated(number: int, _frame: Any) -> None:
+    signal.signal(number, signal.SIG_IGN)
+    raise _Stopped(number, "Terminated")
+
+
+def _format_warning(message: Any, category: type[Warning], *_: Any, **__: Any) -> str:
+    name = "Warning" if issubclass(category, SatgridWarning) else category.__name__
+    return redact(f"{name}: {message}\n")
+
+
+def _leave(code: int, message: str = "") -> None:
+    """Exit without taking the interpreter apart, which would add a tenth to a small job's time."""
+    import atexit
+
+    if message:
+        print(redact(message), file=sys.stderr)
+    atexit._run_exitfuncs()
+    try:
+        sys.stdout.flush()
+        sys.stderr.flush()
+    finally:
+        os._exit(code)

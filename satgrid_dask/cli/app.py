@@ -1,0 +1,53 @@
+"""The list of commands."""
+
+from importlib import import_module
+from importlib.util import find_spec
+from typing import Annotated
+
+import typer
+
+from satgrid_dask.version import __version__
+
+app = typer.Typer(
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,  # importing Rich would triple the time that --help takes
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"satgrid-dask {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _main(
+    _version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Grid satellite Level-2 footprints onto latitude/longitude grids.
+
+    \b
+    Examples:
+      satgrid-dask demo
+      satgrid-dask submit tropomi_no2 --folder /data/no2 --res 0.1 --step 1d -o no2.zarr
+      satgrid-dask plot no2.zarr -o no2.png
+    """
+
+
+for module, names in {
+    "submit": ["submit"],
+    "demo": ["demo"],
+    "sources": ["presets", "inspect"],
+    "results": ["plot", "merge", "export"],
+    "jobs": ["jobs", "status", "cancel"],
+    "compat": ["l2", "center", "modis_geolocation"],
+}.items():
+    if find_spec(f"satgrid_dask.cli.{module}"):
+        for name in names:
+            if command := getattr(import_module(f"satgrid_dask.cli.{module}"), name, None):
+                app.command()(command)

@@ -1,0 +1,27 @@
+"""The `demo` command."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument
+
+_SIZE = (1040, 112)  # a sixteenth of a real orbit's footprints
+
+
+def demo(
+    folder: Annotated[Path, Argument(help="Where the files go.")] = Path("satgrid-demo"),
+) -> None:
+    """Make a day of synthetic TROPOMI orbits, grid it and draw the map."""
+    import shlex
+
+    from satgrid_dask.cli.submit import submit
+    from satgrid_dask.outputs.folder import writing
+    from satgrid_dask.synthetic import write_orbits
+
+    orbits, store = folder / "orbits", folder / "no2.zarr"
+    print(f"Writing synthetic orbits to {orbits}")
+    with writing(str(orbits)):
+        write_orbits(orbits, size=_SIZE)
+    flags = ["--folder", str(orbits), "--res", "0.25", "--stats", "std", "-o", str(store)]
+    print(f"$ satgrid-dask submit tropomi_no2 {shlex.join(flags)} --overwrite", flush=True)
+    submit("tropomi_no2", str(store), folder=str(orbits), res="0.25", stats=["std"], overwrite=True)

@@ -1,0 +1,109 @@
+"""A cluster on this machine, which listens on loopback only."""
+
+import logging
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from importlib.util import find_spec
+from typing import Any
+
+import dask
+from dask.system import CPU_COUNT
+from dask.utils import parse_bytes
+from distributed import Client, Nanny, Scheduler, SpecCluster, Worker
+from distributed.comm import inproc
+from distributed.system import MEMORY_LIMIT
+
+from satgrid_dask.clusters.choice import ClusterChoice
+from satgrid_dask.errors import ConfigError
+
+LOOPBACK = "127.0.0.1"
+_LEAST_MEMORY = 1 << 30  # fewer workers are started than would leave each with less
+_SMALLEST_LIMIT = 400 << 20  # below this a worker would pause for good, with nothing to spill
+_MOST_THREADS = 8  # beyond this, the Python between the kernels queues for the GIL
+
+
+def size_of(choice: ClusterChoice) -> tuple[int, int]:
+    """The number of workers and the bytes of each, within this process's cgroup and affinity."""
+    limit = None
+    if choice.memory_limit is not None:
+        try:
+            limit = parse_bytes(choice.memory_limit)
+        except ValueError:
+            limit = 0
+        if limit < _SMALLEST_LIMIT or not choice.memory_limit.strip()[:1].isdigit():
+            raise ConfigError(
+                f"--memory-limit must be a size of at least 500MB, such as 4GB, "
+                f"not {choice.memory_limit!r}."
+            )
+    workers = choice.workers or max(min(CPU_COUNT, MEMORY_LIMIT // (limit or _LEAST_MEMORY)), 1)
+    return workers, limit or MEMORY_LIMIT // workers
+
+
+@contextmanager
+def start(choice: ClusterChoice, isolate: bool) -> Iterator[Client]:
+    """Workers are threads of this process, which start at once and share their partial grids.
+
+    They are processes where a limit must be enforced or, with `isolate`, a crash survived.
+    """
+    workers, memory = size_of(choice)
+    processes = choice.processes or isolate or choice.memory_limit or workers > _MOST_THREADS
+    quiet = {"silence_logs": logging.CRITICAL, "dashboard": False}
+    if processes:
+        place = {"host": LOOPBACK, "port": 0, "protocol": "tcp"}
+        options = {"nthreads": 1, "memory_limit": memory}
+    else:
+        # Left alone, Dask looks up the outward address and puts that in the dashboard's link.
+        inproc.global_manager._ip = inproc.global_manager._ip or LOOPBACK
+        place = {"protocol": "inproc"}
+        options = {"nthreads": workers, "memory_limit": memory * workers}
+    worker = {
+        "cls": Nanny if processes else Worker,
+        "options": {**place, **options, **quiet, "dashboard_address": f"{LOOPBACK}:0"},
+    }
+    scheduler = {
+        "cls": _Scheduler,
+        "options": {
+            **place,
+            "dashboard": False,
+            "dashboard_address": f"{LOOPBACK}:8787",
+        },
+    }
+    with dask.config.set({"distributed.worker.profile.enabled": False}):
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Port 8787 is already in use")
+            cluster = SpecCluster(
+                dict.fromkeys(range(workers if processes else 1), worker),
+                scheduler,
+                silence_logs=logging.CRITICAL,
+                shutdown_on_close=False,
+            )
+        with cluster, Client(cluster, set_as_default=False) as client:
+            yield client
+
+
+class _Scheduler(Scheduler):
+    """Loads its dashboard on the first visit: importing Bokeh takes as long as a small job."""
+
+    def __init__(self, **options: Any) -> None:
+        super().__init__(**options)
+        self.http_application.add_application(_DashboardLoader(self))
+
+
+class _DashboardLoader:
+    def __init__(self, scheduler: Scheduler) -> None:
+        self._scheduler = scheduler
+        self.default_router = self.wildcard_router = None
+
+    def find_handler(self, request: Any, **kwargs: Any) -> Any:
+        scheduler, application = self._scheduler, self._scheduler.http_application
+        application.applications.remove(self)
+        if find_spec("bokeh"):
+            from distributed.dashboard.scheduler import connect
+
+            connect(application, scheduler.http_server, scheduler)
+        else:
+            from distributed.http.scheduler.missing_bokeh import routes
+
+            application.add_handlers(".*", routes)
+        return application.find_handler(request, **kwargs)

@@ -1,0 +1,171 @@
+"""Running a task graph: in this thread, or on a Dask cluster."""
+
+import threading
+import uuid
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from typing import TYPE_CHECKING, Any, Protocol
+
+from dask.task_spec import DataNode, Task, TaskRef
+
+from satgrid_dask.errors import SatgridError
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+Key = Any
+OnResult = Callable[[Key, Any], None]
+OnProgress = Callable[[float], None]
+
+_POLL_SECONDS = 0.25
+_PENDING = ("waiting", "queued", "processing", "no-worker")
+
+
+class Graph(dict[Key, Any]):
+    """Tasks under keys that no earlier graph has used: a scheduler remembers failed keys."""
+
+    def __init__(self) -> None:
+        self.token = uuid.uuid4().hex
+        self.file_of: dict[Key, int] = {}  # the tasks that open a file, and its number
+
+    def key(self, name: str, *position: int) -> Key:
+        return (f"{name}-{self.token}", *position)
+
+    def add(self, key: Key, function: Callable[..., Any], *args: Any) -> Key:
+        self[key] = Task(key, function, *args)
+        return key
+
+    def share(self, value: Any) -> TaskRef:
+        """An argument for many tasks, which travels to each worker once."""
+        key = self.key("job", len(self))
+        self[key] = DataNode(key, value)
+        return TaskRef(key)
+
+
+class WorkersDied(SatgridError):
+    """Dask gave up on a task because workers kept dying. `suspects` were running at the time."""
+
+    def __init__(self, message: str, suspects: Sequence[Key] = ()) -> None:
+        super().__init__(message)
+        self.suspects = suspects
+
+
+class Executor(Protocol):
+    def memory_per_thread(self) -> int: ...
+
+    def check_workers(self, paths: Sequence[str], staging: str) -> None:
+        """Refuse workers that cannot do the job."""
+
+    def run(
+        self, graph: Graph, keys: Sequence[Key], on_result: OnResult, on_progress: OnProgress | None
+    ) -> None: ...
+
+
+def call(executor: Executor, name: str, function: Callable[..., Any], *args: Any) -> Any:
+    graph = Graph()
+    results: dict[Key, Any] = {}
+    key = graph.add(graph.key(name, 0), function, *args)
+    executor.run(graph, [key], results.__setitem__, None)
+    return results[key]
+
+
+class InlineExecutor:
+    """One task after another, with no cluster."""
+
+    def memory_per_thread(self) -> int:
+        from distributed.system import MEMORY_LIMIT
+
+        return MEMORY_LIMIT
+
+    def check_workers(self, paths: Sequence[str], staging: str) -> None:
+        """There are none."""
+
+    def run(
+        self, graph: Graph, keys: Sequence[Key], on_result: OnResult, on_progress: OnProgress | None
+    ) -> None:
+        from dask.local import get_sync
+
+        wanted = set(keys)
+
+        def after_task(key: Key, result: Any, _graph: Any, state: Any, _worker: Any) -> None:
+            if key in wanted:
+                on_result(key, result)
+            if on_progress:
+                on_progress(len(state["finished"]) / len(graph))
+
+        get_sync(dict(graph), list(keys), callbacks=[(None, None, None, after_task, None)])
+
+
+class ClusterExecutor:
+    def __init__(self, client: "Client") -> None:
+        self.client = client
+
+    def memory_per_thread(self) -> int:
+        from satgrid_dask.engine.preflight import memory_per_thread
+
+        return memory_per_thread(self.client)
+
+    def check_workers(self, paths: Sequence[str], staging: str) -> None:
+        from satgrid_dask.engine.preflight import check_workers
+
+        check_workers(self.client, paths, staging)
+
+    def run(
+        self, graph: Graph, keys: Sequence[Key], on_result: OnResult, on_progress: OnProgress | None
+    ) -> None:
+        from concurrent.futures import CancelledError
+
+        from distributed import KilledWorker, as_completed
+
+        futures = self.client.get(dict(graph), list(keys), sync=False)
+        try:
+            with self._watching(graph, on_progress):
+                for batch in as_completed(futures, loop=self.client.loop).batches():
+                    # What has finished is recorded before a failure beside it ends the job.
+                    finished = [future for future in batch if future.status == "finished"]
+                    for future, result in zip(finished, self.client.gather(finished), strict=True):
+                        on_result(future.key, result)
+                    for future in set(batch) - set(finished):
+                        on_result(future.key, future.result())
+        except KilledWorker as error:
+            suspects = self.client.run_on_scheduler(_suspects, graph.token)
+            raise WorkersDied(
+                f"Workers kept dying, last in {str(error.task[0]).rpartition('-')[0]}. The usual "
+                "cause is too little memory for each worker, or a time limit; see their logs.",
+                [error.task, *suspects],
+            ) from None
+        except CancelledError:
+            raise SatgridError(
+                "The job's tasks were cancelled, or the connection to the scheduler was lost."
+            ) from None
+        finally:
+            for future in futures:
+                future.release()
+
+    @contextmanager
+    def _watching(self, graph: Graph, on_progress: OnProgress | None) -> Iterator[None]:
+        stopped = threading.Event()
+
+        def watch(report: OnProgress) -> None:
+            while not stopped.wait(_POLL_SECONDS):
+                with suppress(Exception):  # whatever is wrong, `run` will hear of it
+                    pending = self.client.run_on_scheduler(_pending_tasks, graph.token)
+                    if pending and not stopped.is_set():
+                        report(1 - pending / len(graph))
+
+        if on_progress:
+            threading.Thread(target=watch, args=(on_progress,), daemon=True).start()
+        try:
+            yield
+        finally:
+            stopped.set()
+
+
+def _pending_tasks(token: str, dask_scheduler: Any) -> int:
+    groups = [group for name, group in dask_scheduler.task_groups.items() if name.endswith(token)]
+    return sum(group.states[state] for group in groups for state in _PENDING)
+
+
+def _suspects(token: str, dask_scheduler: Any) -> list[Key]:
+    tasks = dask_scheduler.tasks.values()
+    return [task.key for task in tasks if task.suspicious and task.group.name.endswith(token)]

@@ -1,0 +1,153 @@
+"""Footprints that are already arrays, gridded at once and without Dask."""
+
+import warnings
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import replace
+from datetime import datetime
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from satgrid_dask.errors import ConfigError, SatgridWarning
+from satgrid_dask.footprints import Footprints, Variable
+from satgrid_dask.kernels.driver import spread
+from satgrid_dask.kernels.placement import place
+from satgrid_dask.outputs.dataset import as_dataset
+from satgrid_dask.outputs.schema import schema_for
+from satgrid_dask.reduce.statistics import finaliser_for
+from satgrid_dask.spec.grid import GridSpec
+from satgrid_dask.spec.settings import Settings
+
+_ANY_BIN = (datetime(1970, 1, 1), datetime(1970, 1, 2))
+_EXPECTED_DROPS = {"outside_grid", "missing_value"}
+
+
+def grid_arrays(
+    lat: Any,
+    lon: Any,
+    values: Mapping[str, Any],
+    grid: GridSpec,
+    settings: Settings,
+    weights: Any,
+    uncertainty: Mapping[str, Any],
+    radius: Any,
+) -> xr.Dataset:
+    if not values:
+        raise ConfigError("values is empty: give a dictionary of names and arrays.")
+    if unknown := uncertainty.keys() - values.keys():
+        raise ConfigError(f"uncertainty names {min(unknown)!r}, which is not among the values.")
+    if ("uncertainty" in settings.stats) != bool(uncertainty):
+        raise ConfigError("Give the statistic 'uncertainty' and the argument uncertainty together.")
+    shape, geometry = _geometry(lat, lon, radius, settings)
+    channels = {name: _channels(name, each, shape) for name, each in values.items()}
+    variables = [
+        _variable(name, values[name], channels[name], shape, name in uncertainty) for name in values
+    ]
+    footprints = Footprints(np.concatenate(list(channels.values())), **geometry)
+    if uncertainty:
+        sigmas = [
+            _channels(f"uncertainty of {name}", uncertainty[name], np.shape(values[name]))
+            .reshape(-1, len(channels[name]))
+            .T
+            for name in values
+            if name in uncertainty
+        ]
+        stacked = np.ascontiguousarray(np.concatenate(sigmas))
+        footprints = replace(footprints, sigmas=np.where(stacked >= 0, stacked, np.nan))
+    if weights is not None:
+        footprints = replace(footprints, weights=_one_each("weights", weights, shape))
+    dropped: Counter[str] = Counter()
+    placement, lost = place(_usable(footprints, settings, dropped), grid, settings)
+    dropped.update(lost)
+    if odd := {why: count for why, count in (+dropped).items() if why not in _EXPECTED_DROPS}:
+        counts = ", ".join(f"{count:,} {why}" for why, count in odd.items())
+        warnings.warn(f"Footprints were dropped: {counts}.", SatgridWarning, stacklevel=3)
+    partial, finaliser = spread(placement, variables), finaliser_for(variables, settings)
+    record = {"grid": grid.model_dump(mode="json"), "settings": settings.model_dump(mode="json")}
+    arrays = {}
+    for field in finaliser.fields:
+        dense = finaliser.dense(partial, field, grid.whole)
+        arrays[field.name] = dense[None] if field.layer_dim else dense
+    if len(arrays) < len(finaliser.fields) or arrays.keys() & {"time", "lat", "lon", "crs"}:
+        raise ConfigError(f"One of {', '.join(values)} is the name of another output. Rename it.")
+    dataset = as_dataset(schema_for(finaliser.fields, grid, [_ANY_BIN], record), arrays)
+    dataset.attrs["footprints_read"] = len(footprints)
+    dataset.attrs["footprints_gridded"] = len(footprints) - dropped.total()
+    return dataset.isel(time=0, drop=True).drop_vars("time_bnds", errors="ignore")
+
+
+def _floats(what: str, array: Any) -> np.ndarray:
+    """A float64 copy, with NaN for what is masked or infinite."""
+    try:
+        floats = np.ma.array(array, np.float64, copy=True, order="C").filled(np.nan)
+    except (TypeError, ValueError) as error:
+        raise ConfigError(f"{what} must be an array of numbers: {error}.") from None
+    floats[np.isinf(floats)] = np.nan
+    return floats
+
+
+def _geometry(
+    lat: Any, lon: Any, radius: Any, settings: Settings
+) -> tuple[tuple[int, ...], dict[str, np.ndarray]]:
+    """The shape that has one element for each footprint, and the fields of `Footprints`."""
+    lat, lon = _floats("lat_corners", lat), _floats("lon_corners", lon)
+    if lat.shape != lon.shape:
+        raise ConfigError(f"The latitudes have shape {lat.shape} but the longitudes {lon.shape}.")
+    has_corners = lat.ndim > 1 and lat.shape[-1] == 4
+    if radius is not None and (settings.method != "circle" or lat.ndim != 1):
+        raise ConfigError("radius goes with the method circle, and with centres of shape (n,).")
+    if has_corners:
+        shape, lat, lon = lat.shape[:-1], lat.reshape(-1, 4), lon.reshape(-1, 4)
+        if settings.method != "center":
+            return shape, {"lat_corners": lat, "lon_corners": lon}
+        lon[np.abs(lon) > 360] = np.nan
+        lon -= 360 * np.rint((lon - lon[:, :1]) / 360)
+        lat[np.abs(lat) > 90] = np.nan
+        return shape, {"lat": lat.mean(axis=1), "lon": (lon.mean(axis=1) + 180) % 360 - 180}
+    centres = {"lat": lat.reshape(-1), "lon": lon.reshape(-1)}
+    if radius is not None:
+        radii = np.broadcast_to(radius, lat.shape) if np.ndim(radius) == 0 else radius
+        return lat.shape, {**centres, "radius": _one_each("radius", radii, lat.shape)}
+    if settings.method != "center":
+        raise ConfigError(
+            f"The method {settings.method} needs corners of shape (n, 4), not {lat.shape}."
+        )
+    return lat.shape, centres
+
+
+def _channels(what: str, array: Any, shape: tuple[int, ...]) -> np.ndarray:
+    floats = _floats(what, array)
+    if floats.shape[: len(shape)] != shape or floats.ndim > len(shape) + 1:
+        raise ConfigError(f"{what} has shape {floats.shape}, which does not fit {shape}.")
+    layers = floats.shape[-1] if floats.ndim > len(shape) else 1
+    return np.ascontiguousarray(floats.reshape(-1, layers).T)
+
+
+def _one_each(what: str, array: Any, shape: tuple[int, ...]) -> np.ndarray:
+    if np.shape(array) != shape:
+        raise ConfigError(f"{what} has shape {np.shape(array)}, which does not fit {shape}.")
+    return _floats(what, array).reshape(-1)
+
+
+def _variable(
+    name: str, array: Any, channels: np.ndarray, shape: tuple[int, ...], has_uncertainty: bool
+) -> Variable:
+    own = getattr(array, "attrs", {})
+    attrs = {key: own[key] for key in ("units", "long_name") if key in own}
+    layer_dim = None
+    if np.ndim(array) > len(shape):
+        layer_dim = str(array.dims[-1]) if hasattr(array, "dims") else f"{name}_layer"
+    return Variable(name, attrs, layer_dim, len(channels), has_uncertainty=has_uncertainty)
+
+
+def _usable(footprints: Footprints, settings: Settings, dropped: Counter[str]) -> Footprints:
+    missing = np.isnan(footprints.values)
+    keep = ~(missing.all(axis=0) if settings.missing == "each" else missing.any(axis=0))
+    dropped["missing_value"] = int((~keep).sum())
+    if footprints.weights is not None:
+        weighable = footprints.weights >= 0
+        dropped["invalid_weight"] = int((keep & ~weighable).sum())
+        keep &= weighable
+    return footprints if keep.all() else footprints.take(np.flatnonzero(keep))

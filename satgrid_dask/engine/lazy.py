@@ -1,0 +1,59 @@
+"""A job as a lazy dataset."""
+
+import warnings
+from dataclasses import replace
+
+import dask.array as da
+import numpy as np
+import xarray as xr
+from dask.base import tokenize
+from dask.highlevelgraph import HighLevelGraph
+from dask.task_spec import Task, TaskRef
+
+from satgrid_dask.engine import tasks
+from satgrid_dask.engine.graph import GraphBuilder
+from satgrid_dask.engine.run import plan_job
+from satgrid_dask.errors import SatgridWarning
+from satgrid_dask.outputs.dataset import as_dataset
+from satgrid_dask.spec.job import Job
+
+# The scheduler that will compute the result is not known yet.
+_MEMORY_PER_THREAD = 3 << 30
+
+
+def lazy_dataset(job: Job) -> xr.Dataset:
+    plan = plan_job(job, _MEMORY_PER_THREAD)
+    for warning in plan.warnings:
+        warnings.warn(warning, SatgridWarning, stacklevel=3)
+    context = replace(plan.context(), warn_at_once=True)
+    builder, regions = GraphBuilder(plan, context), plan.regions
+    bands = [(region, band) for region in range(len(regions)) for band in regions.bands(region)]
+    merged = {
+        (time_bin, band): builder.merged_bin(time_bin, region, band)
+        for time_bin in range(len(plan.bins))
+        for region, band in bands
+    }
+    heights = {band.row: band.rows for _, band in bands}
+    widths = {band.col: band.cols for _, band in bands}
+    row_of, col_of = ({start: at for at, start in enumerate(each)} for each in (heights, widths))
+    shared_name = f"merge-partials-{builder.graph.token}"
+    shared = HighLevelGraph.from_collections(shared_name, dict(builder.graph))
+    arrays = {}
+    for field in plan.finaliser.fields:
+        name = f"finalise-{tokenize(builder.graph.token, field.name)}"
+        layer = (0,) if field.layer_dim else ()
+        blocks = {}
+        for (time_bin, band), piece in merged.items():
+            key = (name, time_bin, *layer, row_of[band.row], col_of[band.col])
+            blocks[key] = Task(key, tasks.finalise, builder.context, field, band, TaskRef(piece))
+        graph = HighLevelGraph(
+            {**shared.layers, name: blocks}, {shared_name: set(), name: {shared_name}}
+        )
+        chunks = (
+            (1,) * len(plan.bins),
+            *([(field.layers,)] if field.layer_dim else []),
+            tuple(heights.values()),
+            tuple(widths.values()),
+        )
+        arrays[field.name] = da.Array(graph, name, chunks, dtype=np.float32)
+    return as_dataset(plan.schema, arrays)

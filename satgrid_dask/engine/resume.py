@@ -1,0 +1,186 @@
+"""What an earlier job left, and which of its time bins still stand.
+
+A finished Zarr store holds a ledger: the job's settings, a fingerprint of each bin's input files,
+and the first and last sounding of each file. An unfinished one has a mark for each whole bin.
+"""
+
+import hashlib
+import json
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Any
+
+from satgrid_dask.engine.plan import Plan
+from satgrid_dask.engine.tasks import traits
+from satgrid_dask.engine.timing import Extent
+from satgrid_dask.errors import OutputError
+from satgrid_dask.inputs.contract import InputFile
+from satgrid_dask.outputs.schema import FORMAT_VERSION
+from satgrid_dask.outputs.staging import LEDGER, Staging
+from satgrid_dask.spec.job import Job
+from satgrid_dask.storage import redact
+
+Mark = dict[str, Any]  # of one bin: its fingerprint, its number of files and its end
+
+
+@dataclass(frozen=True)
+class Standing:
+    """The bins that need no work."""
+
+    stored: dict[int, Mark]  # in the store at the target
+    staged: dict[int, Mark]  # in the staging folder
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def marks(self) -> dict[int, Mark]:
+        return self.stored | self.staged
+
+
+class History:
+    def __init__(self, staging: Staging) -> None:
+        self._staging, target = staging, staging.target
+        resuming = target.mode == "resume"
+        self._staged = staging.finished_bins() if resuming else {}
+        if self._staged and staging.updates and not target.exists:
+            self._staged = {}
+        self._ledger = None
+        if resuming and target.exists and (staging.updates if self._staged else True):
+            self._ledger = target.folder.read_json(LEDGER)
+            if self._ledger is None:
+                raise OutputError(
+                    f"{target} has no record of its input files, so it cannot be resumed: "
+                    "`submit` did not write it."
+                )
+
+    def check_settings(self, job: Job) -> None:
+        """Refuse other settings early, before a cluster starts."""
+        self._compare(_settings(job))
+
+    def known_times(self, files: Sequence[InputFile]) -> dict[int, Extent]:
+        times = self._ledger["times"] if self._ledger else {}
+        return {
+            number: _parse_extent(times[name])
+            for number, name in enumerate(map(_identify, files))
+            if name in times
+        }
+
+    def take_up(self, plan: Plan, skipped: Collection[int]) -> Standing:
+        """Make the staging folder ready for the bins that are left to do."""
+        identity = identity_of(plan)
+        self._compare(identity)
+        earlier = self._ledger["bins"] if self._ledger else []
+        if earlier and (
+            len(plan.bins) < len(earlier)
+            or plan.bins[-1][1] < datetime.fromisoformat(earlier[-1]["end"])
+        ):
+            raise OutputError(
+                f"{self._staging.target} runs up to {earlier[-1]['end']}, past this job's stop "
+                f"({plan.job.time.stop}). --resume can only extend the time axis."
+            )
+        now = [mark_of(plan, number, skipped) for number in range(len(plan.bins))]
+        staged = {
+            number: now[number]
+            for number, mark in self._staged.items()
+            if number < len(now) and mark["fingerprint"] == now[number]["fingerprint"]
+        }
+        stored, warnings = _still_stored(plan, earlier, now)
+        if self._staged:
+            self._staging.keep_only(set(staged))
+        else:
+            self._staging.begin(identity, updates=self._ledger is not None)
+        stored = {number: mark for number, mark in stored.items() if number not in staged}
+        return Standing(stored, staged, warnings)
+
+    def _compare(self, identity: dict[str, Any]) -> None:
+        before = self._staging.identity if self._staged else (self._ledger or {}).get("identity")
+        if differences := list(_differences(before, identity)) if before else None:
+            raise OutputError(
+                f"{self._staging.target} was begun with other settings: {'; '.join(differences)}. "
+                "Give the same settings, or start again with --overwrite."
+            )
+
+
+def identity_of(plan: Plan) -> dict[str, Any]:
+    """What must stay the same for bins of two runs to belong in one store."""
+    names = ("units", "layers", "layer_coords")
+    variables = {each.name: dict(zip(names, traits(each), strict=True)) for each in plan.variables}
+    return {**_settings(plan.job), "variables": variables}
+
+
+def mark_of(plan: Plan, time_bin: int, skipped: Collection[int]) -> Mark:
+    """Skipped files are left out, so that a bin which lacks one is computed again."""
+    files = [plan.found.files[each] for each in plan.files_of_bin(time_bin) if each not in skipped]
+    content = [*map(datetime.isoformat, plan.bins[time_bin]), *map(_identify, files)]
+    fingerprint = hashlib.sha256(json.dumps(content).encode()).hexdigest()[:32]
+    return {"fingerprint": fingerprint, "files": len(files), "end": content[1]}
+
+
+def ledger_of(plan: Plan, marks: dict[int, Mark]) -> dict[str, Any]:
+    return {
+        "format_version": FORMAT_VERSION,
+        "identity": identity_of(plan),
+        "bins": [marks[number] for number in range(len(plan.bins))],
+        "times": {
+            _identify(plan.found.files[number]): extent and [*map(datetime.isoformat, extent)]
+            for number, extent in sorted(plan.timing.extents.items())
+        },
+    }
+
+
+def _still_stored(
+    plan: Plan, earlier: Sequence[Mark], now: Sequence[Mark]
+) -> tuple[dict[int, Mark], tuple[str, ...]]:
+    # Archives are pruned from their old end, and that must not blank years of results.
+    pruned = next((number for number, mark in enumerate(now) if mark["files"]), 0)
+    stored = {
+        number: mark
+        for number, mark in enumerate(earlier)
+        if mark == now[number] or (number < pruned and mark["end"] == now[number]["end"])
+    }
+    fewer = [number for number, mark in enumerate(earlier) if now[number]["files"] < mark["files"]]
+    warnings = []
+    if gone := [number for number in fewer if number in stored]:
+        warnings.append(f"{_name_bins(plan, gone)} kept as before, though their files are gone.")
+    if shrunk := [number for number in fewer if number not in stored]:
+        warnings.append(f"{_name_bins(plan, shrunk)} computed again from fewer files than before.")
+    return stored, tuple(warnings)
+
+
+def _name_bins(plan: Plan, numbers: Sequence[int]) -> str:
+    return f"Time bins ({len(numbers):,}, the first at {plan.bins[numbers[0]][0]}) were"
+
+
+def _settings(job: Job) -> dict[str, Any]:
+    """The job without what may change: where the files are, the stop, and what computes it."""
+    record = job.record()
+    del record["files"], record["time"]["stop"], record["settings"]["backend"]
+    for key in ("name", "folder", "file_pattern"):
+        del record["source"][key]
+    if start := record["time"].pop("start"):
+        record["time"]["start"] = start.removesuffix("T00:00:00")
+    return record
+
+
+def _differences(before: Any, now: Any, key: str = "") -> Iterator[str]:
+    """Keys that one side lacks are compared only where the user names them."""
+    if isinstance(before, dict) and isinstance(now, dict):
+        named_by_user = key in ("source.grid", "source.uncertainty", "source.decode")
+        for name in {**before, **now}:
+            if named_by_user or (name in before and name in now):
+                yield from _differences(
+                    before.get(name), now.get(name), f"{key}.{name}".lstrip(".")
+                )
+    elif before != now:
+        yield f"{key} was {json.dumps(before)} and is now {json.dumps(now)}"
+
+
+def _identify(file: InputFile) -> str:
+    """Without the folder, so that an archive may move."""
+    return f"{redact(file.path).rpartition('/')[2]} {file.size} {file.stamp}"
+
+
+def _parse_extent(stored: list[str] | None) -> Extent:
+    return (
+        (datetime.fromisoformat(stored[0]), datetime.fromisoformat(stored[1])) if stored else None
+    )

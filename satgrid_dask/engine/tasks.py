@@ -1,0 +1,239 @@
+"""What runs on the workers. No task changes its arguments, so each can be run again."""
+
+from collections import Counter
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, TypeVar
+
+import numpy as np
+
+from satgrid_dask.engine.report import FileReport
+from satgrid_dask.errors import InputError, SatgridError, SatgridWarning
+from satgrid_dask.footprints import Footprints, Variable
+from satgrid_dask.inputs.contract import ReadRequest
+from satgrid_dask.inputs.reader import read_granule
+from satgrid_dask.kernels.driver import spread
+from satgrid_dask.kernels.methods import METHODS
+from satgrid_dask.kernels.placement import Placement, place
+from satgrid_dask.outputs.chunks import ChunkWriter
+from satgrid_dask.outputs.schema import Gridded
+from satgrid_dask.reduce.partial import Partial, merge
+from satgrid_dask.reduce.statistics import Field, Finaliser
+from satgrid_dask.spec.grid import Window
+from satgrid_dask.spec.job import Job
+from satgrid_dask.storage import redact
+
+T = TypeVar("T")
+Span = tuple[int, int]
+
+# What a slice of time is to this run: in no bin, to be computed, or in bins kept from before.
+GAP, WANTED, KEPT = range(3)
+_DROPPED_IN = {GAP: "outside_time_range", KEPT: "in_unchanged_bins"}
+
+
+@dataclass(frozen=True)
+class Context:
+    """What all tasks of a job share."""
+
+    job: Job
+    request: ReadRequest
+    variables: tuple[Variable, ...]
+    described_by: str  # the file that `variables` were read from
+    finaliser: Finaliser
+    edges: np.ndarray  # of the slices, datetime64[ms]
+    slice_states: np.ndarray
+    keep_going: bool = False
+    warn_at_once: bool = False  # a lazy result has no report to carry warnings
+
+
+@dataclass(frozen=True)
+class Piece:
+    """Partial grids by slice of time, and the reports of the files that went into them."""
+
+    partials: dict[int, Partial] = field(default_factory=dict)
+    reports: dict[int, FileReport] = field(default_factory=dict)
+
+    def __sizeof__(self) -> int:
+        return sum(each.nbytes for each in self.partials.values()) + 500 * len(self.reports)
+
+
+def or_skip(keep_going: bool, function: Callable[..., T], *args: Any) -> T | FileReport:
+    """`function`'s result or, if its file is unreadable and may be skipped, a report of that."""
+    try:
+        return function(*args)
+    except InputError as error:
+        if not keep_going:
+            raise
+        return FileReport(skipped=error.reason)
+
+
+def require_gpu() -> None:
+    from satgrid_dask.kernels.cuda.device import require_device
+
+    require_device()
+
+
+def grid_file(context: Context, number: int, path: str, slices: range) -> Piece:
+    """A whole file on the whole grid."""
+    placed = or_skip(context.keep_going, _place, context, path, context.request)
+    if isinstance(placed, FileReport):
+        return Piece(reports={number: placed})
+    return Piece(_spread_by_slice(context, path, placed[0], slices), {number: placed[1]})
+
+
+def survey_file(
+    shared: tuple[Context, tuple[int, int]], path: str
+) -> tuple[FileReport, dict[int, Span]] | FileReport:
+    """A file's report, and the span of it that each region needs."""
+    context, region_shape = shared
+    placed = or_skip(context.keep_going, _place, context, path, context.request)
+    if isinstance(placed, FileReport):
+        return placed
+    return placed[1], placed[0].spans(*region_shape)
+
+
+def grid_file_in_region(
+    context: Context, path: str, slices: range, region: Window, span: Span | None
+) -> Piece:
+    """A file on one region. It is never skipped here: other regions may already hold it."""
+    request = context.request
+    if context.job.rule is None:  # a rule looks at the file as a whole
+        request = replace(request, span=span, bbox=bbox_for(context.job, region))
+    placement, _ = _place(context, path, request)
+    return Piece(_spread_by_slice(context, path, placement.within(region), slices))
+
+
+def merge_partials(context: Context, slices: range, window: Window, *pieces: Piece) -> Piece:
+    merged = merge(_partials(pieces, slices), window, context.finaliser.columns)
+    return Piece({slices.start: merged}, _reports(pieces))
+
+
+def write_chunks(
+    context: Context,
+    writer: ChunkWriter,
+    gridded: Sequence[Gridded],
+    time_bin: int,
+    slices: range,
+    window: Window,
+    *pieces: Piece,
+) -> tuple[dict[int, FileReport], bool]:
+    """The last merge, one chunk at a time. Returns the reports, and whether any mean was found."""
+    partials, finaliser = _partials(pieces, slices), context.finaliser
+    fields = {each.name: each for each in finaliser.fields}
+    has_means = False
+    for chunk in window.split(*writer.chunk_shape):
+        merged = merge(partials, chunk, finaliser.columns)
+        for variable in gridded:
+            values = finaliser.dense(merged, fields[variable.name], chunk)
+            has_numbers = writer.write(variable, time_bin, chunk, values)
+            has_means |= has_numbers and fields[variable.name].statistic == "mean"
+    return _reports(pieces), has_means
+
+
+def finalise(context: Context, wanted: Field, window: Window, piece: Piece) -> np.ndarray:
+    """One block of a lazy array, from a piece that `merge_partials` made."""
+    (merged,) = piece.partials.values()
+    values = np.ascontiguousarray(context.finaliser.dense(merged, wanted, window))
+    return values[None] if wanted.layer_dim else values
+
+
+def bbox_for(job: Job, window: Window) -> tuple[float, float, float, float] | None:
+    """The box outside which footprints need not be read, if there is one."""
+    west, south, east, north = bounds = job.grid.bounds(window)
+    is_globe = east - west > 360 - 1e-9 and north - south > 180 - 1e-9
+    return bounds if METHODS[job.settings.method].stays_within_outline and not is_globe else None
+
+
+def _place(context: Context, path: str, request: ReadRequest) -> tuple[Placement, FileReport]:
+    job = context.job
+    granule = read_granule(path, request)
+    _check_variables(context, path, granule.variables)
+    for warning in granule.warnings if context.warn_at_once else ():
+        _warn(redact(f"{path}: {warning}"))
+    dropped, settings = Counter(granule.dropped), job.settings
+    footprints = _in_wanted_slices(context, granule.footprints, dropped)
+    if job.rule:
+        footprints, settings, lost = job.rule.apply(footprints, job.grid, settings)
+        dropped.update(lost)
+    placement, lost = place(footprints, job.grid, settings)
+    dropped.update(lost)
+    return placement, FileReport(granule.read, dict(dropped), granule.warnings)
+
+
+def _warn(message: str) -> None:
+    from distributed import warn  # reaches the client from a worker, and works without one
+
+    warn(message, SatgridWarning)
+
+
+def _check_variables(context: Context, path: str, variables: Sequence[Variable]) -> None:
+    for own, expected in zip(variables, context.variables, strict=True):
+        for what, here, there in zip(
+            ("units", "number of layers", "layer coordinates"),
+            traits(own),
+            traits(expected),
+            strict=True,
+        ):
+            if here != there:
+                raise SatgridError(
+                    redact(
+                        f"The files differ in the {what} of {own.name}: {here!r} in {path} but "
+                        f"{there!r} in {context.described_by}. Grid them in separate jobs."
+                    )
+                )
+
+
+def traits(variable: Variable) -> list[Any]:
+    """What must be the same in all files of a job, as plain JSON."""
+    units = " ".join(str(variable.attrs.get("units", "")).split())
+    return [units, variable.layers, list(variable.layer_coords or ())]
+
+
+def _slice_of(context: Context, times: np.ndarray) -> np.ndarray:
+    return np.searchsorted(context.edges, times, side="right") - 1
+
+
+def _in_wanted_slices(
+    context: Context, footprints: Footprints, dropped: Counter[str]
+) -> Footprints:
+    if footprints.times is None or (context.slice_states == WANTED).all():
+        return footprints
+    states = context.slice_states[_slice_of(context, footprints.times)]
+    dropped.update({why: int((states == state).sum()) for state, why in _DROPPED_IN.items()})
+    return footprints.take(np.flatnonzero(states == WANTED))
+
+
+def _spread_by_slice(
+    context: Context, path: str, placement: Placement, slices: range
+) -> dict[int, Partial]:
+    times = placement.footprints.times
+    if not len(placement.boxes):
+        return {}
+    if times is None:
+        return {slices.start: spread(placement, context.variables)}
+    first, last = _slice_of(context, np.array([times.min(), times.max()])).tolist()
+    if first not in slices or last not in slices:
+        raise SatgridError(
+            redact(
+                f"{path} holds soundings from {times.min()} to {times.max()}, which its name does "
+                "not lead one to expect, or it has changed since the job began. `submit` reads "
+                "the times of each file first; run that."
+            )
+        )
+    if first == last:
+        return {first: spread(placement, context.variables)}
+    numbers = _slice_of(context, times)
+    order = np.argsort(numbers, kind="stable")
+    present, starts = np.unique(numbers[order], return_index=True)
+    return {
+        int(number): spread(placement.take(which), context.variables)
+        for number, which in zip(present, np.split(order, starts[1:]), strict=True)
+    }
+
+
+def _partials(pieces: Iterable[Piece], slices: range) -> list[Partial]:
+    return [each for piece in pieces for at, each in piece.partials.items() if at in slices]
+
+
+def _reports(pieces: Iterable[Piece]) -> dict[int, FileReport]:
+    return {number: report for piece in pieces for number, report in piece.reports.items()}

@@ -1,0 +1,38 @@
+"""Where the engine meets a cluster: the workers that every entry point runs its job on."""
+
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from typing import TYPE_CHECKING
+
+from satgrid_dask.clusters.choice import ClusterChoice
+from satgrid_dask.clusters.connect import connect
+from satgrid_dask.engine.executors import ClusterExecutor, Executor, InlineExecutor
+from satgrid_dask.errors import ConfigError
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+
+def workers_for(
+    backend: str,
+    choice: ClusterChoice,
+    keep_going: bool = False,
+    on_connect: Callable[["Client"], None] = lambda client: None,
+) -> AbstractContextManager[Executor]:
+    """Nothing starts until the result is entered."""
+    if backend != "sequential":
+        return _on_cluster(choice, keep_going, backend == "cuda", on_connect)
+    if choice.flags:
+        raise ConfigError(
+            f"The sequential back end uses no cluster, so {choice.flags[0]} cannot apply."
+        )
+    return nullcontext(InlineExecutor())
+
+
+@contextmanager
+def _on_cluster(
+    choice: ClusterChoice, keep_going: bool, gpu: bool, on_connect: Callable[["Client"], None]
+) -> Iterator[Executor]:
+    with connect(choice, isolate=keep_going, gpu=gpu) as client:
+        on_connect(client)
+        yield ClusterExecutor(client)
