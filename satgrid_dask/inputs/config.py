@@ -21,6 +21,8 @@ def preset_names() -> list[str]:
 
 def preset_text(name: str) -> str:
     """The preset as it is written. Its first line is a comment that describes it."""
+    if name not in preset_names():
+        raise ConfigError(f"There is no preset {name!r}.{_preset_advice(name)}")
     return (_PRESETS / f"{name}.toml").read_text(encoding="utf-8")
 
 
@@ -59,8 +61,9 @@ def _read(given: str) -> tuple[str, bytes]:
         return name, preset_text(name).encode()
     if is_url(given):
         raise ConfigError(f"{redact(given)} is a URL. A config is a local file or a preset's name.")
-    hint = did_you_mean(Path(given).stem, preset_names())
-    raise ConfigError(
-        f"{given!r} is neither a config file nor a preset.{hint} "
-        f"The presets are {', '.join(preset_names())}."
-    )
+    raise ConfigError(f"{given!r} is neither a config file nor a preset.{_preset_advice(given)}")
+
+
+def _preset_advice(word: str) -> str:
+    hint = did_you_mean(Path(word).stem, preset_names())
+    return f"{hint} The presets are {', '.join(preset_names())}."

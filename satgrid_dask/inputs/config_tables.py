@@ -8,18 +8,13 @@ from typing import Any, Literal, TypeVar, get_args, get_origin
 from satgrid_dask.errors import ConfigError, did_you_mean
 from satgrid_dask.spec.base import Spec
 from satgrid_dask.spec.filters import Filter, parse_filter
-from satgrid_dask.spec.source import Geolocation, Options, Source
+from satgrid_dask.spec.source import RADIUS_UNITS, Geolocation, Options, Source
 
 Model = TypeVar("Model", bound=Spec)
 
 _OPTION_SECTIONS = ("options", "circle", "center", "modis")
 _FILTER_SECTIONS = {"filter": "", "filter_gt": ">", "filter_lt": "<", "filter_eq": "=="}
-_SPELLINGS = {
-    "degrees": ("deg", "degree", "°"),
-    "km": ("kilometer", "kilometers", "kilometre", "kilometres"),
-    "m": ("meter", "meters", "metre", "metres"),
-    "center": ("centre",),
-}
+_SPELLINGS = {**RADIUS_UNITS, "centre": "center"}
 _LONG_NAMES = {"latitude": "lat", "longitude": "lon", "bounds": "bnd", "corners": "bnd"}
 
 
@@ -44,12 +39,7 @@ def build_source(name: str, tables: dict[str, Any]) -> tuple[Source, list[str]]:
         elif key not in _OPTION_SECTIONS:
             field = key.replace("filePattern", "file_pattern")
             fields[field] = _value(value, Source.model_fields[field].annotation, key)
-    source = Source(**fields)
-    for output in source.uncertainty:
-        if output not in source.grid:
-            hint = did_you_mean(output, source.grid)
-            raise ConfigError(f"[uncertainty] names {output!r}, which is not in [grid].{hint}")
-    return source, warnings
+    return Source(**fields), warnings
 
 
 def _options(sections: dict[str, Any]) -> tuple[Options, list[str]]:
@@ -122,12 +112,14 @@ def _value(value: Any, annotation: Any, place: str) -> Any:
         return _choice(text, choices, place)
     if str not in kinds and re.search(r"\d,\d", text):
         raise ConfigError(f"{place} is {text!r}. Write it with a decimal point and no comma.")
+    if not text and place not in ("folder", "filePattern"):
+        raise ConfigError(f"{place} is empty. Give it a value, or leave it out.")
     return text or None
 
 
 def _choice(word: str, choices: list[Any], place: str) -> Any:
     for choice in choices:
-        if word.lower() in (str(choice), *_SPELLINGS.get(choice, ())):
+        if _SPELLINGS.get(word.lower(), word.lower()) == str(choice):
             return choice
     words = [str(choice) for choice in choices]
     hint = did_you_mean(word, words)

@@ -63,7 +63,7 @@ def _decode(content: bytes) -> str:
 
 def _parse(text: str) -> dict[str, Any]:
     try:
-        if text.lstrip().startswith("{"):
+        if text.lstrip().startswith(("{", "//", "/*")):
             return json.loads(text, object_pairs_hook=_without_repeats)
         return tomllib.loads(text)
     except RecursionError:

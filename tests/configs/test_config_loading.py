@@ -144,6 +144,7 @@ def test_old_json(load):
         ("/data/YYYY", r"C:\no2\tropomi", "backslash"),
         ('sif = "Science/SIF"\nalbedo = "Albedo"', "", r"\[grid\] is missing"),
         ('"Albedo"', "3", "albedo"),
+        ('"Geo/Latitude"', '""', "basic.lat is empty"),
     ],
 )
 def test_mistakes_name_the_file_and_the_cause(load, old, new, message):
