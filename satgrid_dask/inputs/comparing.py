@@ -20,6 +20,7 @@ _OPERATORS = {
     "!=": operator.ne,
     "in": operator.eq,
 }
+_HUGE = Fraction(10**308)
 _MIRRORED = {"<": ">", "<=": ">=", ">": "<", ">=": "<="}
 
 
@@ -48,18 +49,17 @@ def holds(comparisons: Iterable[Comparison], stored: np.ndarray, codec: Codec) -
 
 def _stored_threshold(threshold: Fraction, codec: Codec) -> Fraction:
     exact = (threshold - codec.offset) / codec.scale
-    if codec.is_packed and codec.dtype.kind != "f":
-        # A scale such as 1/255 is itself rounded in the file.
-        if abs(exact - round(exact)) <= min(abs(exact) / 2**23, Fraction(1, 1000)):
-            return Fraction(round(exact))
-    return exact
+    # A scale such as 1/255 is itself rounded in the file.
+    nearly_whole = abs(exact - round(exact)) <= min(abs(exact) / 2**23, Fraction(1, 1000))
+    snaps = nearly_whole and codec.is_packed and codec.dtype.kind != "f"
+    return Fraction(round(exact)) if snaps else exact
 
 
 def _compare(subject: np.ndarray, symbol: str, threshold: Fraction) -> np.ndarray:
     bound: Any
     if subject.dtype.kind == "f":
         with np.errstate(over="ignore"):
-            bound = subject.dtype.type(float(max(min(threshold, 10**308), -(10**308))))
+            bound = subject.dtype.type(float(max(min(threshold, _HUGE), -_HUGE)))
     elif symbol in _MIRRORED:
         bound = math.ceil(threshold) if symbol in ("<", ">=") else math.floor(threshold)
     elif threshold.denominator == 1:

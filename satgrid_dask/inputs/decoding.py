@@ -104,7 +104,12 @@ def codec_for(array: Array, file: File, override: Decoding) -> Codec:
     if dtype.kind == "i" and text_attribute(array, "_Unsigned").lower() == "true":
         dtype = np.dtype(f"u{dtype.itemsize}")
     scale, offset = _packing(array, file, override)
-    low, high = _valid_range(array, dtype, scale, offset)
+    low, high, fills = -math.inf, math.inf, []
+    if not override.ignore_declared:
+        low, high = _valid_range(array, dtype, scale, offset)
+        fills = _declared_fills(array, file, dtype)
+    if override.fill_value is not None:
+        fills.append(override.fill_value)
     low = low if override.valid_min is None else override.valid_min
     high = high if override.valid_max is None else override.valid_max
     if dtype.kind == "f":
@@ -114,7 +119,7 @@ def codec_for(array: Array, file: File, override: Decoding) -> Codec:
     else:
         ends = np.iinfo(dtype)
         low, high = math.ceil(max(low, ends.min)), math.floor(min(high, ends.max))
-    return Codec(dtype, _fills(array, file, dtype, override), low, high, scale, offset)
+    return Codec(dtype, _stored_forms(fills, dtype), low, high, scale, offset)
 
 
 def decimal(number: Any) -> Fraction:
@@ -228,14 +233,16 @@ def _valid_range(
     return low, high
 
 
-def _fills(array: Array, file: File, dtype: np.dtype, override: Decoding) -> tuple[Any, ...]:
+def _declared_fills(array: Array, file: File, dtype: np.dtype) -> list[Any]:
     spellings = [name for name in array.attrs if _letters(name) in ("fillvalue", "missingvalue")]
     fills = [_as_stored(each, dtype) for name in spellings for each in _numbers(array, name)]
     default = _DEFAULT_FILLS.get(array.dtype.str[1:])
     if default and file.format != "HDF4" and attribute(array, "_FillValue") is None:
         fills.append(_as_stored(array.dtype.type(default), dtype))
-    if override.fill_value is not None:
-        fills.append(override.fill_value)
+    return fills
+
+
+def _stored_forms(fills: list[Any], dtype: np.dtype) -> tuple[Any, ...]:
     fills = [fill for fill in fills if math.isfinite(fill)]
     if dtype.kind != "f":
         return tuple({int(fill) for fill in fills if fill == int(fill)})

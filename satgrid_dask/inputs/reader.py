@@ -64,7 +64,8 @@ class _Reading:
             for each in source.filters
             if each.path != LOCAL_SOLAR_TIME
         }
-        self._weight = source.weight and self._single("[weight] variable", source.weight.variable)
+        weight = source.weight
+        self._weight = self._single("[weight] variable", weight.variable) if weight else None
         self._has_radius = request.geometry == "circles" and source.has_radius
         self._radius = self._radius_field() if self._has_radius else None
 

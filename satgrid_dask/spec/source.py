@@ -55,6 +55,7 @@ class Decoding(Spec):
     fill_value: float | None = None
     valid_min: float | None = None
     valid_max: float | None = None
+    ignore_declared: bool | None = None  # the file's fill values and valid range do not count
 
     @model_validator(mode="after")
     def _check_decoding(self) -> Self:
@@ -128,7 +129,7 @@ class Source(Spec):
     weight: Weight | None = None
     time: SoundingTime | None = None
     decode: dict[str, Decoding] = Field(default_factory=dict)  # by output name or path
-    options: Options = Field(default_factory=Options)
+    options: Options = Field(default_factory=lambda: Options())
 
     @property
     def provider(self) -> str:

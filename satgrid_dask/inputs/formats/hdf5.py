@@ -130,7 +130,7 @@ class Hdf5Array(Array):
 def _is_variable(found: Any) -> bool:
     if not isinstance(found, h5py.Dataset) or found.shape is None:
         return False
-    return _BARE_DIMENSION not in str(found.attrs["NAME"] if "NAME" in found.attrs else "")
+    return _BARE_DIMENSION not in str(found.attrs.get("NAME", ""))
 
 
 def _attributes(owner: Any) -> dict[str, Any]:

@@ -10,11 +10,12 @@ import deflate
 import h5py
 import numpy as np
 
-from satgrid_dask.inputs.formats.base import Rows, Unusable, leading_axis, pick, positions
+from satgrid_dask.inputs.formats.base import Rows, Unusable, leading_axis
 from satgrid_dask.inputs.formats.blobs import Blob
 from satgrid_dask.jit import kernel
 
 _DEFLATE, _SHUFFLE = h5py.h5z.FILTER_DEFLATE, h5py.h5z.FILTER_SHUFFLE
+_FEWEST_ELEMENTS = 256  # in a chunk; on smaller ones the library's C loop beats this Python one
 
 
 @dataclass(frozen=True)
@@ -45,51 +46,49 @@ class DeflatedChunks:
             cuts = np.clip(edges - rows.start, 0, len(rows)).tolist()
         else:
             cuts = np.searchsorted(rows, edges).tolist()
+        scratch = np.empty((band_rows, width), self.dtype)
         for band, (start, stop) in zip(bands, itertools.pairwise(cuts), strict=True):
             if start == stop:
                 continue
-            wanted, first = rows[start:stop], band * band_rows
-            if self.chunk[1:] == self.shape[1:]:
-                corner = (band * self.chunk[0], *[0] * len(self.shape[1:]))
-                self._decode(corner, wanted, first, out[start:stop])
-            else:
-                out[start:stop] = pick(self._assemble(band).reshape(-1, width), wanted, first)
+            wanted = rows[start:stop]
+            first, last = int(wanted[0]), int(wanted[-1]) + 1
+            gapless = last - first == len(wanted)
+            stretch = out[start:stop] if gapless else scratch[: last - first]
+            self._fill(stretch.reshape(-1), band, (first - band * band_rows) * width)
+            if not gapless:  # "clip" writes straight into `out`; the default goes through a copy
+                stretch.take(np.subtract(wanted, first), axis=0, out=out[start:stop], mode="clip")
         return out
 
-    def _assemble(self, band: int) -> np.ndarray:
+    def _fill(self, out: np.ndarray, band: int, first: int) -> None:
+        """Fill `out` with a band's elements, from number `first` on."""
+        top = band * self.chunk[0]
+        if self.chunk[1:] == self.shape[1:]:
+            self._decode(out, (top, *[0] * len(self.shape[1:])), first)
+            return
         whole = np.empty((self.chunk[0], *self.shape[1:]), self.dtype)
         chunk = np.empty(self.chunk, self.dtype)
-        starts = (range(*axis) for axis in zip(self.shape[1:], self.chunk[1:], strict=True))
+        starts = (range(0, *axis) for axis in zip(self.shape[1:], self.chunk[1:], strict=True))
         for corner in itertools.product(*starts):
-            self._decode((band * self.chunk[0], *corner), range(1), 0, chunk.reshape(1, -1))
+            self._decode(chunk.reshape(-1), (top, *corner), 0)
             spans = zip((0, *corner), self.chunk, strict=True)
             part = whole[tuple(slice(start, start + size) for start, size in spans)]
             part[...] = chunk[tuple(map(slice, part.shape))]
-        return whole
+        out[...] = whole.reshape(-1)[first : first + len(out)]
 
-    def _decode(self, corner: tuple[int, ...], rows: Rows, first: int, out: np.ndarray) -> None:
-        """Fill `out` with the `rows` of one chunk, whose own first row is number `first`."""
-        itemsize, width = self.dtype.itemsize, out.shape[1]
+    def _decode(self, out: np.ndarray, corner: tuple[int, ...], first: int) -> None:
+        itemsize = self.dtype.itemsize
         expected = math.prod(self.chunk) * itemsize
         try:
             raw = deflate.zlib_decompress(self.blob.read(*self.places[corner]), expected)
         except deflate.DeflateError:
-            raw = b""
+            raw = bytearray()
         if len(raw) != expected:
             raise Unusable(f"A chunk of {self.path!r} is damaged. Download the file again.")
-        if not self.shuffled or itemsize == 1:
-            out[...] = pick(np.frombuffer(raw, self.dtype).reshape(-1, width), rows, first)
-            return
-        if isinstance(rows, range):  # one long row, in effect
-            starts, skip, run = positions(range(1)), (first - rows.start) * width, out.size
+        if self.shuffled and itemsize > 1:
+            planes = np.frombuffer(raw, np.uint8).reshape(itemsize, -1)
+            _unshuffle(tuple(planes[:, first : first + len(out)]), out.view(f"u{itemsize}"))
         else:
-            starts, skip, run = rows, first * width, width
-        planes = np.frombuffer(raw, np.uint8).reshape(itemsize, -1)
-        flat = out.reshape(-1)
-        if itemsize == 4:
-            _unshuffle_words(planes, starts, run, skip, flat.view(np.uint32))
-        else:
-            _unshuffle_bytes(planes, starts, run, skip, flat.view(np.uint8))
+            out[...] = np.frombuffer(raw, self.dtype, len(out), first * itemsize)
 
 
 def deflated_chunks(dataset: h5py.Dataset, blob: Blob, path: str) -> DeflatedChunks | None:
@@ -103,6 +102,7 @@ def deflated_chunks(dataset: h5py.Dataset, blob: Blob, path: str) -> DeflatedChu
     if (
         filters not in ([_DEFLATE], [_SHUFFLE, _DEFLATE])
         or math.prod(chunk[:axis]) != 1
+        or math.prod(chunk) < _FEWEST_ELEMENTS
         or dataset.id.get_type() != h5py.h5t.py_create(dtype)
         or not hasattr(dataset.id, "chunk_iter")
         or dataset.file.userblock_size
@@ -121,31 +121,11 @@ def deflated_chunks(dataset: h5py.Dataset, blob: Blob, path: str) -> DeflatedChu
     return DeflatedChunks(path, blob, shape[axis:], chunk[axis:], dtype, len(filters) == 2, places)
 
 
-# Shuffled data holds the first bytes of all elements, then the second bytes, and so on. Both loops
-# join the `run` elements from `start * run - skip`, for each start. Unsigned indices spare Numba's
-# test for negative ones.
-
-
 @kernel
-def _unshuffle_words(
-    planes: np.ndarray, starts: np.ndarray, run: int, skip: int, out: np.ndarray
-) -> None:
-    for k in range(len(starts)):
-        source, target = np.uint64(starts[k] * run - skip), np.uint64(k * run)
-        for i in range(np.uint64(run)):
-            at = source + i
-            low = np.uint32(planes[0, at]) | np.uint32(planes[1, at]) << 8
-            out[target + i] = low | np.uint32(planes[2, at]) << 16 | np.uint32(planes[3, at]) << 24
-
-
-@kernel
-def _unshuffle_bytes(
-    planes: np.ndarray, starts: np.ndarray, run: int, skip: int, out: np.ndarray
-) -> None:
-    itemsize = len(planes)
-    for k in range(len(starts)):
-        source = starts[k] * run - skip
-        for i in range(run):
-            target = (k * run + i) * itemsize
-            for byte in range(itemsize):
-                out[np.uint64(target + byte)] = planes[byte, np.uint64(source + i)]
+def _unshuffle(planes: tuple[np.ndarray, ...], out: np.ndarray) -> None:
+    """Join the first, second, ... bytes of each element. A tuple's fixed length lets it vectorise."""
+    for i in range(len(out)):
+        word = np.uint64(0)
+        for byte in range(len(planes)):
+            word |= np.uint64(planes[byte][i]) << np.uint64(8 * byte)
+        out[i] = word

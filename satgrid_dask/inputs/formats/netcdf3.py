@@ -111,7 +111,7 @@ class Netcdf3File(File):
 
     def find(self, path: str) -> Array | None:
         entry = self._header.entries.get(path)
-        return entry and Netcdf3Array(path, entry, self._blob, self._record_bytes)
+        return Netcdf3Array(path, entry, self._blob, self._record_bytes) if entry else None
 
 
 class Netcdf3Array(Array):

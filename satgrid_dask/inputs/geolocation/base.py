@@ -33,7 +33,7 @@ def located(lat: np.ndarray, lon: np.ndarray) -> np.ndarray:
 
 
 def mean_of_corners(lat: np.ndarray, lon: np.ndarray) -> Pair:
-    known = located(lat, lon).all(axis=1)[:, None]
+    known = located(lat, lon).all(axis=1, keepdims=True)
     y, x = (np.where(known, each.astype(np.float64), np.nan) for each in (lat, lon))
     x -= 360 * np.rint((x - x[:, :1]) / 360)
     mean_lat, mean_lon = y.mean(axis=1), x.mean(axis=1)

@@ -23,8 +23,8 @@ class Box(NamedTuple):
 
     def misses_lat(self, lat: np.ndarray, reach: Any) -> np.ndarray:
         """Where latitudes are real and further than `reach` from the box."""
-        half = (self.north - self.south) / 2
-        return (np.abs(lat - (self.south + half)) > reach + (half + _SLACK)) & (np.abs(lat) <= 90)
+        south, north = self.south - _SLACK - reach, self.north + _SLACK + reach
+        return ((lat < south) & (lat >= -90)) | ((lat > north) & (lat <= 90))
 
     def misses_lon(self, lon: np.ndarray, reach: Any) -> np.ndarray:
         half = (self.east - self.west) / 2

@@ -20,6 +20,8 @@ WITHOUT_CORNERS = (
     "Without corners, use --method center, or set estimate_corners = true under [options] "
     "(for a two-dimensional swath), or set a radius and use --method circle."
 )
+# A swath of this many pixels has small ones: at the very limb a geostationary one spans 2°.
+_DENSE, _DENSE_REACH = 250_000, 3.0
 _CORNER_AXIS = re.compile(r"corner|vert|bound|bnd|^nv", re.IGNORECASE)
 
 
@@ -27,6 +29,7 @@ class VariableLocator(Locator):
     def __init__(self, catalog: Catalog, needs_corners: bool) -> None:
         self._catalog, self._basic = catalog, catalog.source.basic
         self._may_estimate = catalog.source.options.estimate_corners
+        self._has_radius = catalog.source.has_radius
         self.transposed = catalog.source.options.transpose_data
         self.has_centres = self._basic.lat is not None
         # Centres that the method does not need may be absent from the file.
@@ -54,6 +57,8 @@ class VariableLocator(Locator):
     def narrow(self, selection: Selection, box: Box | None, reach: float) -> None:
         if box is None or not self._centres_on_file:
             return
+        if len(self.swath.shape) == 2 and self.swath.size >= _DENSE and not self._has_radius:
+            reach = min(reach, _DENSE_REACH)
         lat, lon = self._centres
         degrees = _degrees(lat.stored(selection.rows)[:, 0], lat.codec)
         selection.keep(~box.misses_lat(degrees, reach), OUTSIDE)
@@ -67,12 +72,12 @@ class VariableLocator(Locator):
     def _array(self, key: str, path: str) -> Array:
         advice = f" {WITHOUT_CORNERS}" if key.endswith("_bnd") and self._centres_on_file else ""
         array = self._catalog.array(f"[basic] {key}", path, advice)
-        if text_attribute(array, "units").lower().startswith("rad"):
-            if self._catalog.source.decoding_of(path).scale_factor is None:
-                raise Unusable(
-                    f"[basic] {key}: {path!r} is in radians. "
-                    f'Set scale_factor = 57.29577951308232 under [decode."{path}"].'
-                )
+        in_radians = text_attribute(array, "units").lower().startswith("rad")
+        if in_radians and self._catalog.source.decoding_of(path).scale_factor is None:
+            raise Unusable(
+                f"[basic] {key}: {path!r} is in radians. "
+                f'Set scale_factor = 57.29577951308232 under [decode."{path}"].'
+            )
         return array
 
     @cached_property
