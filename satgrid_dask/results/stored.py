@@ -1,0 +1,199 @@
+"""One of our outputs, opened: its schema, the job that made it, and its values."""
+
+import json
+import os
+from collections.abc import Callable, Collection, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from satgrid_dask.errors import InputError, OutputError, SatgridError
+from satgrid_dask.outputs.schema import (
+    JOB_ATTRIBUTE,
+    VERSION_ATTRIBUTE,
+    Gridded,
+    Schema,
+    arrange,
+)
+from satgrid_dask.outputs.target import check_format_version
+from satgrid_dask.reduce.statistics import STATISTICS
+from satgrid_dask.results.containers import NOT_OURS, Container, Header, container_at
+from satgrid_dask.spec.grid import GridSpec, Window
+from satgrid_dask.spec.job import Layout
+from satgrid_dask.spec.source import VEGETATION_INDICES
+from satgrid_dask.storage import is_url, redact
+
+# Takes a variable's name, time bin, layer and cells. Gives float32, with NaN for missing.
+Read = Callable[[str, int, int, Window], np.ndarray]
+
+_EPOCH = datetime(1970, 1, 1)
+_AXES = {"time", "lat", "lon"}
+_DECODING_ATTRIBUTES = {"scale_factor", "add_offset", "missing_value"}
+
+
+class Meaning(NamedTuple):
+    statistic: str  # a key of STATISTICS
+    subject: str | None  # the variable that it describes; None for the cell as a whole
+
+
+@dataclass(frozen=True)
+class Result:
+    container: Container
+    schema: Schema
+    record: dict[str, Any]  # the job
+
+    def __str__(self) -> str:
+        return redact(self.path)
+
+    @property
+    def path(self) -> str:
+        return self.container.path
+
+    @cached_property
+    def variables(self) -> dict[str, Gridded]:
+        return {each.name: each for each in self.schema.gridded}
+
+    @cached_property
+    def meanings(self) -> dict[str, Meaning]:
+        return _meanings(self.variables)
+
+    @contextmanager
+    def reader(self) -> Iterator[Read]:
+        variables, layout = self.variables, self.schema.layout
+
+        def read(name: str, time_bin: int, layer: int, cells: Window) -> np.ndarray:
+            rows = slice(cells.row, cells.row + cells.rows)
+            cols = slice(cells.col, cells.col + cells.cols)
+            with _reading(self.path):
+                values = arrays[name][arrange(layout, variables[name], time_bin, layer, rows, cols)]
+            if layout.fill_value is None:
+                return values
+            return np.where(values == np.float32(layout.fill_value), np.float32(np.nan), values)
+
+        with self.container.arrays() as arrays:
+            yield read
+
+    def protect_from(self, output: str) -> None:
+        """Refuse an output that is this result, or would lie inside its store."""
+        own, other = (
+            each if is_url(each) else os.path.realpath(each) for each in (self.path, output)
+        )
+        if f"{other}/".startswith(f"{own}/"):
+            raise OutputError(f"{redact(output)} is, or lies in, an input. Choose another output.")
+
+
+def open_result(path: str | os.PathLike[str]) -> Result:
+    path = os.fspath(path).removeprefix("file://").rstrip("/")
+    path = path if is_url(path) else os.path.expanduser(path)
+    with _reading(path):
+        container = container_at(path)
+        attrs, headers = container.describe()
+        if VERSION_ATTRIBUTE not in attrs or JOB_ATTRIBUTE not in attrs:
+            raise InputError(redact(path), NOT_OURS)
+        check_format_version(attrs[VERSION_ATTRIBUTE], redact(path))
+        record = json.loads(attrs[JOB_ATTRIBUTE])
+        with container.arrays() as arrays:
+            if "time_bnds" not in headers:
+                raise _altered(path, "time_bnds")
+            schema = _schema(attrs, record, headers, arrays)
+            _check_unaltered(path, schema, headers, arrays)
+    return Result(container, schema, record)
+
+
+def _meanings(names: Collection[str]) -> dict[str, Meaning]:
+    """A user's own variable may be called t_max, so a suffix counts only beside its mean."""
+    meanings = {name: Meaning("mean", name) for name in names}
+    for statistic, each in STATISTICS.items():
+        if each.name in meanings:
+            meanings[each.name] = Meaning(statistic, None)
+        elif statistic != "mean":
+            for subject in names:
+                if (name := each.name.format(subject)) in meanings:
+                    meanings[name] = Meaning(statistic, subject)
+    return meanings
+
+
+def _in_order(names: Collection[str], record: dict[str, Any]) -> list[str]:
+    """As the job listed them. Zarr does not keep the order."""
+    subjects = [*record["source"]["grid"], *VEGETATION_INDICES, *sorted(names), None]
+    ranks = {
+        name: (subjects.index(subject), list(STATISTICS).index(statistic))
+        for name, (statistic, subject) in _meanings(names).items()
+    }
+    return sorted(names, key=ranks.__getitem__)
+
+
+@contextmanager
+def _reading(path: str) -> Iterator[None]:
+    try:
+        yield
+    except (SatgridError, MemoryError):
+        raise
+    except Exception as error:  # each library and codec has its own errors for damaged data
+        cause = getattr(error, "strerror", None) or f"{type(error).__name__}: {error}"
+        raise InputError(redact(path), redact(f"it cannot be read ({cause}).")) from None
+
+
+def _schema(
+    attrs: dict[str, Any],
+    record: dict[str, Any],
+    headers: Mapping[str, Header],
+    arrays: Mapping[str, Any],
+) -> Schema:
+    layout = Layout(**record.get("layout") or {})
+    unit = timedelta(**{layout.time_unit: 1}) / timedelta(milliseconds=1)
+    bins = [
+        (_EPOCH + timedelta(milliseconds=start), _EPOCH + timedelta(milliseconds=end))
+        for start, end in np.rint(arrays["time_bnds"][...] * unit).tolist()
+    ]
+    gridded = []
+    names = [name for name, header in headers.items() if set(header.dims) >= _AXES]
+    for name in _in_order(names, record):
+        sizes = dict(zip(headers[name].dims, headers[name].shape, strict=True))
+        dim = next((each for each in sizes if each not in _AXES), None)
+        coords = tuple(arrays[dim][...].tolist()) if dim and dim in headers else None
+        gridded.append(Gridded(name, headers[name].attrs, dim, sizes[dim] if dim else 1, coords))
+    return Schema(GridSpec(**record["grid"]), bins, tuple(gridded), attrs, layout)
+
+
+def _check_unaltered(
+    path: str, schema: Schema, headers: Mapping[str, Header], arrays: Mapping[str, Any]
+) -> None:
+    """Other programs copy our attributes onto a subset or a regridding, which they do not fit."""
+    coordinates = schema.coordinates()
+    for each in coordinates:
+        header = headers.get(each.name)
+        if header is None or header.shape != each.values.shape:
+            raise _altered(path, each.name)
+        if each.dims and not np.allclose(arrays[each.name][...], each.values, 1e-14, 1e-9):
+            raise _altered(path, each.name)
+        # Spelled in many ways, of which only the unit and the epoch's day are compared.
+        units = [attrs.get("units", "").split()[:3] for attrs in (header.attrs, each.attrs)]
+        if each.name == "time" and units[0] != units[1]:
+            raise _altered(path, each.name)
+    for variable in schema.gridded:
+        header = headers[variable.name]
+        fill = np.nan if header.fill_value is None else header.fill_value
+        if (
+            (header.dims, header.dtype) != (schema.dims(variable), np.float32)
+            or not np.array_equal(fill, schema.fill_value, equal_nan=True)
+            or _DECODING_ATTRIBUTES & header.attrs.keys()
+        ):
+            raise _altered(path, variable.name)
+    known = {*(each.name for each in coordinates), *(each.name for each in schema.gridded)}
+    if strange := sorted(headers.keys() - known):
+        raise _altered(path, strange[0])
+    if not schema.gridded or not schema.bins:
+        raise _altered(path, "its list of variables and times")
+
+
+def _altered(path: str, what: str) -> InputError:
+    return InputError(
+        redact(path),
+        f"another program has changed it: {what} is not as satgrid-dask wrote it. "
+        "Use the original output.",
+    )
