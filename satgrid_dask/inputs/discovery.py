@@ -32,7 +32,7 @@ def discover(source: Source, files: Sequence[str], period: Period | None) -> Dis
     """The `files`, or without any, those in the source's folder that may hold data of `period`."""
     passed_over: dict[str, str] = {}
     if files:
-        dates = Search(_template(source, source.folder or os.sep))
+        dates = _search_of(source, source.folder)
         named = dict.fromkeys(listing.absolute(os.fspath(file)) for file in files)
         matches = [m for path in named for m in _named(source, path, period, dates, passed_over)]
     else:
@@ -54,11 +54,12 @@ def likely_period(file: InputFile) -> Period | None:
     return file.named_period and (file.named_period[0], file.named_period[1] + _DAY)
 
 
-def _template(source: Source, folder: str) -> str:
-    pattern = source.file_pattern or "*"
-    if _is_rooted(pattern):
-        return listing.absolute(pattern)
-    return listing.absolute(listing.join(listing.absolute(folder), pattern))
+def _search_of(source: Source, folder: str | None) -> Search:
+    template = source.file_pattern or "*"
+    if not _is_rooted(template):
+        template = listing.join(listing.absolute(folder or os.sep), template)
+    # obs_20210701.nc may hold all of July. Where soundings have times, nothing rests on a guess.
+    return Search(listing.absolute(template), guess=source.time is None)
 
 
 def _is_rooted(pattern: str) -> bool:
@@ -70,7 +71,7 @@ def _named(
 ) -> list[Match]:
     """What one argument stands for: a file, a folder to search, or an unexpanded glob."""
     status = listing.status(path)
-    if status and status.is_folder:
+    if status and (status.is_folder or path.endswith("/")):  # a web server calls everything a file
         return _search(source, path, period, passed_over)
     if status:
         return [Match(path, listing.basename(path), status, dates.date(path))]
@@ -98,13 +99,11 @@ def _search(
             f"filePattern ({redact(source.file_pattern)}) is a whole path, so it cannot be "
             f"looked for in {redact(folder)}. Move its folders to `folder`."
         )
-    search = Search(_template(source, folder or os.sep))
+    search = _search_of(source, folder)
     fitting = search.matches(period)
 
     def is_wanted(match: Match) -> bool:
         if period is None or match.named_period is None:
-            return True
-        if source.time and not search.is_sure_of(match):
             return True
         start, end = match.named_period
         return start < period[1] and (end + _DAY if source.time else end) > period[0]

@@ -49,6 +49,7 @@ def inspect_file(path: str) -> Inspection:
         f"It follows the preset {draft.preset}."
         if draft.preset
         else "The choice of variable and filters is a guess: check it.",
+        *([] if draft.tables["time"] else ["With no [time], files go by the date in their names."]),
         *warnings,
     ]
     root, names = listing.split(path)

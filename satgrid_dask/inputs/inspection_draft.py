@@ -11,6 +11,7 @@ import numpy as np
 from satgrid_dask.errors import ConfigError
 from satgrid_dask.inputs.config import preset_names, preset_text
 from satgrid_dask.inputs.config_text import parse_tables
+from satgrid_dask.inputs.contract import Period
 from satgrid_dask.inputs.decoding import attribute, codec_for, text_attribute, undeclared_fill
 from satgrid_dask.inputs.fields import Catalog
 from satgrid_dask.inputs.formats.base import Array, File, Unusable
@@ -66,19 +67,23 @@ def draft_config(file: File, name: str) -> Draft:
     options = _options(placement, preset if by_name else {}, grid)
     fills = {path: _fill(file, data[path]) for path in (*grid.values(), *sigmas.values(), *filters)}
     declared = (None, options.get("fill_value"))
+    named = date_in_name(name)
+    time, overruns = _time(file, named, arrays, swath, preset.get("time"))
     tables = {
-        "filePattern": preset["filePattern"] if by_name else _file_pattern(name),
+        "filePattern": preset["filePattern"]
+        if by_name
+        else _file_pattern(name, named, not overruns),
         "basic": placement.basic,
         "grid": grid,
         "uncertainty": sigmas,
         "filter": filters,
-        "time": _time(file, name, arrays, swath, preset.get("time")),
+        "time": time,
         "decode": {
             path: {"fill_value": fill} for path, fill in fills.items() if fill not in declared
         },
         "options": options,
     }
-    if not tables["time"] and date_in_name(name) is None:
+    if not time and not named:
         remarks.append("Found no time, neither in the file nor in its name.")
     return Draft(
         tables,
@@ -193,9 +198,13 @@ def _fill(file: File, array: Array) -> int | float | None:
 
 
 def _time(
-    file: File, name: str, arrays: list[Array], swath: Swath, known: dict[str, Any] | None
-) -> dict[str, str]:
-    named = date_in_name(name)
+    file: File,
+    named: Period | None,
+    arrays: list[Array],
+    swath: Swath,
+    known: dict[str, Any] | None,
+) -> tuple[dict[str, Any], bool]:
+    """[time], and whether the times run on further than the name leads one to expect."""
     catalog = Catalog(file, Source(grid={"v": arrays[0].path}))
     for table in (*([known] if known else []), *_time_candidates(file, arrays)):
         try:
@@ -207,12 +216,12 @@ def _time(
         if fit is None or fit.extra is not None or values.size == 0:
             continue
         if named is None:
-            return table
+            return table, False
+        start, end = milliseconds(named[0]), milliseconds(named[1] + timedelta(1))
         # One time for a whole file is most often a reference, which says no more than the name.
-        start, end = milliseconds(named[0] - timedelta(1)), milliseconds(named[1] + timedelta(1))
-        if times.size > 1 and ((values >= start) & (values < end)).mean() > 0.5:
-            return table
-    return {}
+        if times.size > 1 and values.min() < end and values.max() >= start:
+            return table, bool(values.min() < start or values.max() >= end)
+    return {}, False
 
 
 def _time_candidates(file: File, arrays: list[Array]) -> Iterator[dict[str, Any]]:
@@ -237,15 +246,15 @@ def _time_candidates(file: File, arrays: list[Array]) -> Iterator[dict[str, Any]
         yield {"variable": each.path}
 
 
-def _file_pattern(name: str) -> str:
+def _file_pattern(name: str, named: Period | None, dated: bool) -> str:
     """The name with placeholders for its date, and wildcards for the numbers after that."""
-    if named := date_in_name(name):
+    if named:
         for placeholders, form in _DATE_FORMS.items():
             before, found, after = name.partition(named[0].strftime(form))
             rest = "*".join(map(escape, re.split(r"\d{2,}", after)))
             pattern = f"{escape(before)}{placeholders}{rest}"
             if found and period_of(NamePattern(pattern).match(name) or {}) == named:
-                return pattern
+                return pattern if dated else f"{escape(before)}*{rest}"
     return escape(name)
 
 

@@ -25,9 +25,14 @@ class Match(NamedTuple):
 
 
 class Search:
-    """The files that `template`, an absolute path or a URL with patterns in it, stands for."""
+    """The files that `template`, an absolute path or a URL with patterns in it, stands for.
 
-    def __init__(self, template: str, dates: bool = True) -> None:
+    With `guess`, a file that neither the pattern nor its product's convention dates is dated by
+    whatever looks like a date in its name.
+    """
+
+    def __init__(self, template: str, dates: bool = True, guess: bool = False) -> None:
+        self._own_date = date_in_name if guess else product_date
         self.template = template
         self.root, names = listing.split(template)
         self.parts = [NamePattern(name, dates) for name in names]
@@ -48,10 +53,6 @@ class Search:
             folder = deeper
         return folder, len(self.parts) - 1
 
-    @cached_property
-    def placeholders(self) -> set[str]:
-        return {each for part in self.parts[self.start[1] :] for each in part.placeholders}
-
     def date(self, path: str) -> Period | None:
         """The period that a file found in another way is named for."""
         names = listing.split(path)[1] or [""]
@@ -61,10 +62,6 @@ class Search:
                 break
             fields = merge_fields(found, fields)
         return self._named_period(names[-1], fields)
-
-    def is_sure_of(self, match: Match) -> bool:
-        """Whether the pattern or the product's convention dates the file, not just its looks."""
-        return bool(self.placeholders or product_date(match.name))
 
     def _walk(
         self,
@@ -118,9 +115,9 @@ class Search:
         if named and named[1] - named[0] == _DAY:
             return named
         if named is None:
-            return date_in_name(name)
+            return self._own_date(name)
         # The pattern gives a month or a year, and the name may give the day.
-        day = product_date(name) if self.parts[-1].placeholders else date_in_name(name)
+        day = product_date(name) if self.parts[-1].placeholders else self._own_date(name)
         return day if day and _is_near(named, day) else named
 
 

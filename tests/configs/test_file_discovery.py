@@ -55,6 +55,14 @@ def test_with_sounding_times_the_day_before_is_searched(tmp_path):
     assert likely_period(found.files[0]) == days("2020-12-31", 2)
 
 
+def test_with_sounding_times_no_date_is_guessed(tmp_path):
+    paths = write(tmp_path, s5p("OFFL", "0010", "0151"), "obs_20210701.nc")
+    product = source("*.nc", tmp_path, time=TIME)
+    assert names(discover(product, [], days("2021-07-20"))) == ["obs_20210701.nc"]
+    found = discover(product, paths, None)
+    assert [likely_period(file) for file in found.files] == [days("2021-07-01", 2), None]
+
+
 def test_a_name_with_several_dates_counts_once_on_its_first(tmp_path):
     write(tmp_path, "a_20210701_20210702_20210703.nc")
     product = source("*YYYYMMDD*", tmp_path)
