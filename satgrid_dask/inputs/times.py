@@ -39,8 +39,12 @@ def sounding_times(catalog: Catalog, spec: SoundingTime) -> MemoryArray:
     if scale != "utc" and epoch is not None:
         times = without_leap_seconds(times, epoch)
     times = np.floor(times + 0.005)  # 0.984 s is stored as 0.98399997
-    times = np.where((times >= _EARLIEST) & (times < _LATEST), times, np.nan)
-    return MemoryArray(array.path, times, array.dims)
+    plausible = (times >= _EARLIEST) & (times < _LATEST)
+    if not plausible.any() and not np.isnan(times).all():
+        raise Unusable(
+            f"[time]: no time in {array.path!r} lies between 1900 and 2200. Check units."
+        )
+    return MemoryArray(array.path, np.where(plausible, times, np.nan), array.dims)
 
 
 def local_solar_hours(times: np.ndarray, lon: np.ndarray) -> np.ndarray:

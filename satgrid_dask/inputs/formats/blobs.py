@@ -1,11 +1,13 @@
 """The bytes of a file, wherever it is kept."""
 
+import gc
 import os
 import shutil
 import tempfile
+import threading
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from typing import IO
 
 from satgrid_dask.inputs.formats.base import Unusable
@@ -74,11 +76,40 @@ class _RemoteBlob(Blob):
         return self.stream.read(count)
 
 
+class _CollectorPause:
+    """Keeps the garbage collector from starting by itself while any remote file is open.
+
+    h5py holds its lock while it waits for fsspec's network thread. A collection that starts in
+    that thread needs the same lock to free an h5py object, and then both wait for ever.
+    """
+
+    def __init__(self) -> None:
+        self._lock, self._readers, self._was_enabled = threading.Lock(), 0, False
+
+    def __enter__(self) -> None:
+        with self._lock:
+            self._was_enabled = self._was_enabled if self._readers else gc.isenabled()
+            self._readers += 1
+            gc.disable()
+
+    def __exit__(self, *error: object) -> None:
+        with self._lock:
+            self._readers -= 1
+            if self._was_enabled and not self._readers:
+                gc.enable()
+        if self._readers:  # reads may overlap for hours, and this thread can collect safely
+            gc.collect(1)
+
+
+_COLLECTOR_PAUSE = _CollectorPause()
+
+
 @contextmanager
 def open_blob(path: str) -> Iterator[Blob]:
-    blob = _RemoteBlob(path) if is_url(path) else _LocalBlob(path)
-    with blob.stream:
-        yield blob
+    with _COLLECTOR_PAUSE if is_url(path) else nullcontext():
+        blob = _RemoteBlob(path) if is_url(path) else _LocalBlob(path)
+        with blob.stream:
+            yield blob
 
 
 @contextmanager

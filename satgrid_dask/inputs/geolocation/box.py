@@ -44,9 +44,9 @@ class Box(NamedTuple):
         """Allows twice a footprint's extent, which also covers an ellipse drawn around it."""
         with np.errstate(invalid="ignore", over="ignore"):
             height, width = _extent(lat), _extent(lon, period=360)
-            polar = np.abs(lat[:, 0]) + 2 * height >= 90
-            beside = self.misses_lon(lon[:, 0], 2 * width) & (width < 90) & ~polar
-            return beside | (self.misses_lat(lat[:, 0], 2 * height) & ~polar)
+            clear_of_pole = (np.abs(lat[:, 0]) + 2 * height < 90) & (width < 90)
+            beside = self.misses_lon(lon[:, 0], 2 * width)
+            return (beside | self.misses_lat(lat[:, 0], 2 * height)) & clear_of_pole
 
     def misses_circles(self, lat: np.ndarray, lon: np.ndarray, radius: np.ndarray) -> np.ndarray:
         with np.errstate(invalid="ignore"):
