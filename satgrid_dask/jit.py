@@ -21,17 +21,25 @@ import numba
 import numpy as np
 from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
-from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
 from numba.extending import register_jitable
 
-_KERNEL_OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-_INLINE_OPTIONS = {"forceinline": True, "error_model": "numpy"}
+_KERNEL_OPTIONS: dict[str, Any] = {
+    "nogil": True,
+    "_nrt": False,
+    "error_model": "numpy",
+    "no_cfunc_wrapper": True,
+}
+_INLINE_OPTIONS = {"forceinline": True, "_nrt": False, "error_model": "numpy"}
 
 
 def kernel(function: Callable[..., Any]) -> Any:
-    """Compile on first use, release the GIL and cache the machine code on disk."""
-    dispatcher = numba.njit(function, **_KERNEL_OPTIONS)
+    """Compile on first use, release the GIL and cache the machine code on disk.
+
+    A kernel fills arrays that its caller made. It cannot allocate, since it runs without Numba's
+    reference counting, which would cost time in every loop and at every start.
+    """
+    dispatcher: Any = numba.njit(function, **_KERNEL_OPTIONS)
     dispatcher._cache = _Cache(function)
     return dispatcher
 
@@ -52,12 +60,11 @@ class _Cache(NullCache):
                 payload = pickle.loads((folder / name).read_bytes())
             except Exception:  # absent, unreadable or damaged: compiling again mends all three
                 continue
-            # Finished code needs only the runtime, not the compiler's 100 further modules.
-            rtsys.initialize(target_context)
+            # Unlike Numba's cache, this does not first import the compiler's 100 further modules.
             return CompileResult._rebuild(target_context, *payload)
         return None
 
-    def save_overload(self, sig: Any, cres: CompileResult) -> None:
+    def save_overload(self, sig: Any, cres: Any) -> None:
         if cres.library.has_dynamic_globals:  # it holds addresses of this process
             return
         name, payload = self._file_name(sig, cres.codegen), dumps(cres._reduce())
@@ -84,7 +91,8 @@ class _Cache(NullCache):
 
     def _file_name(self, sig: Any, codegen: Any) -> str:
         compiler = (sys.version, numba.__version__, np.__version__, codegen.magic_tuple())
-        options = (_KERNEL_OPTIONS, _INLINE_OPTIONS, numba.config.BOUNDSCHECK, numba.config.OPT)
+        switches = [getattr(numba.config, name) for name in ("BOUNDSCHECK", "OPT")]
+        options = (_KERNEL_OPTIONS, _INLINE_OPTIONS, switches)
         parts = (compiler, options, *_ingredients((self._function, *sig), set()))
         digest = hashlib.sha256(repr(parts).encode()).hexdigest()
         return f"{self._function.__name__}-{digest[:32]}.nbc"
@@ -106,6 +114,8 @@ def _ingredients(thing: Any, seen: set[Any]) -> Iterator[Any]:
     elif isinstance(thing, tuple | numba.types.BaseTuple):
         yield len(thing), getattr(thing, "_fields", None), getattr(thing, "fields", None)
         within = thing
+    elif hasattr(thing, "_defn"):  # an intrinsic: its whole module may take part in emitting code
+        yield Path(thing._defn.__code__.co_filename).read_bytes()
     elif isinstance(thing, np.ndarray):
         yield thing.dtype, thing.shape, thing.tobytes()
     elif isinstance(thing, ModuleType) or (callable(thing) and hasattr(thing, "__name__")):
@@ -117,7 +127,8 @@ def _ingredients(thing: Any, seen: set[Any]) -> Iterator[Any]:
 
 
 def _globals_used(function: FunctionType) -> list[Any]:
-    codes, names = [function.__code__], []
+    codes = [function.__code__]
+    names: list[str] = []
     for code in codes:
         codes += [each for each in code.co_consts if isinstance(each, CodeType)]
         names += code.co_names

@@ -1,139 +1,180 @@
-"""The accumulation step that all methods share: from shares of cells to running sums."""
+"""The accumulation step that all methods share: from shares of cells to running sums.
 
-from typing import NamedTuple
+Each kernel here is one step, taken for every footprint of a batch and every cell in its box, in the
+order of the footprints. That order is what makes a cell's sums the same in every window.
+"""
+
+import functools
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from satgrid_dask.jit import inline, kernel
 from satgrid_dask.kernels.blocks import slot_of
-from satgrid_dask.kernels.boxes import Frame, box_at, nth_col
-from satgrid_dask.reduce.columns import ABSENT, SHARE, SUM, WEIGHT, Columns
-
-# Unsigned indices spare Numba's check for negative ones.
-_index = np.uint64
+from satgrid_dask.kernels.boxes import Frame, box_at, greater, nth_col, unsigned
+from satgrid_dask.kernels.placement import Batch
+from satgrid_dask.reduce.columns import ABSENT, SHARE, SUM, WEIGHT, Columns, weight_column
 
 
-class Hits(NamedTuple):
-    """One entry for each footprint and each cell that it has a share of, in footprint order."""
+class Observations(NamedTuple):
+    """What was measured in all the footprints of a placement."""
 
-    slots: np.ndarray
-    owners: np.ndarray
-    shares: np.ndarray
-    covers: np.ndarray
-    weights: np.ndarray
-
-
-@kernel
-def collect_hits(
-    first: int,
-    boxes: np.ndarray,
-    shares: np.ndarray,
-    areas: np.ndarray,
-    own_weights: np.ndarray,
-    by_area: bool,
-    frame: Frame,
-    table: np.ndarray,
-) -> Hits:
-    """The hits of one batch, whose `shares` it overwrites. `own_weights` may be empty."""
-    slots, owners = np.empty(len(shares), np.uint32), np.empty(len(shares), np.uint32)
-    covers, weights = np.empty(len(shares)), np.empty(len(shares))
-    seen = hits = 0
-    for k in range(len(boxes)):
-        first_row, rows, first_col, cols = box_at(boxes, k)
-        cells = areas[k] / (frame.dlat * frame.dlon)
-        scale = (cells if by_area else 1.0) * (own_weights[first + k] if len(own_weights) else 1.0)
-        for row in range(first_row, first_row + rows):
-            for nth in range(cols):
-                share, hit = shares[_index(seen)], _index(hits)
-                slots[hit] = slot_of(table, frame, row, nth_col(frame, first_col, nth))
-                owners[hit], shares[hit] = first + k, share
-                covers[hit], weights[hit] = share * cells, share * scale
-                seen += 1
-                hits += share > 0  # a miss is overwritten, which beats a mispredicted branch
-    return Hits(slots[:hits], owners[:hits], shares[:hits], covers[:hits], weights[:hits])
+    values: np.ndarray
+    sigmas: np.ndarray
+    sigma_channels: np.ndarray
+    weights: np.ndarray  # empty if the footprints have none of their own
+    by_area: bool
 
 
-@inline
-def _weight_column(columns: Columns, channel: int) -> int:
-    return WEIGHT if columns.channel_weight == ABSENT else columns.channel_weight + channel
+class Hit(NamedTuple):
+    """One footprint in one cell of its box. Its share may be 0."""
+
+    slot: np.uint64
+    footprint: np.uint64
+    share: float
+    cover: float
+    weight: float
 
 
-@kernel
-def add_sums(sums: np.ndarray, hits: Hits, values: np.ndarray, columns: Columns) -> None:
-    for hit in range(len(hits.slots)):
-        slot, owner, weight = hits.slots[hit], hits.owners[hit], hits.weights[hit]
-        sums[slot, SHARE] += hits.shares[hit]
-        sums[slot, WEIGHT] += weight
-        if columns.channel_weight == ABSENT:
-            for channel in range(len(values)):
-                sums[slot, SUM + channel] += weight * values[channel, owner]
-        else:
-            for channel in range(len(values)):
-                if not np.isnan(values[channel, owner]):
-                    sums[slot, SUM + channel] += weight * values[channel, owner]
-                    sums[slot, columns.channel_weight + channel] += weight
+def _for_each_hit(function: Callable[[np.ndarray, Hit, Observations, Columns], None]) -> Any:
+    step = inline(function)
 
-
-@kernel
-def add_deviations(sums: np.ndarray, hits: Hits, values: np.ndarray, columns: Columns) -> None:
-    """The second pass of the standard deviation, once the sums are complete."""
-    for channel in range(len(values)):
-        total, deviation = _index(SUM + channel), _index(columns.deviation + channel)
-        total_weight = _index(_weight_column(columns, channel))
-        for hit in range(len(hits.slots)):
-            slot, weight = hits.slots[hit], hits.weights[hit]
-            gap = values[channel, hits.owners[hit]] - sums[slot, total] / sums[slot, total_weight]
-            if not np.isnan(gap):
-                sums[slot, deviation] += weight * gap * gap
-
-
-@kernel
-def add_welford(sums: np.ndarray, hits: Hits, values: np.ndarray, columns: Columns) -> None:
-    """West's weighted form of Welford's single pass. It keeps means in the place of the sums."""
-    for hit in range(len(hits.slots)):
-        slot, owner, weight = hits.slots[hit], hits.owners[hit], hits.weights[hit]
-        sums[slot, SHARE] += hits.shares[hit]
-        sums[slot, WEIGHT] += weight
-        for channel in range(len(values)):
-            value = values[channel, owner]
-            if weight == 0 or np.isnan(value):
-                continue
-            if columns.channel_weight != ABSENT:
-                sums[slot, columns.channel_weight + channel] += weight
-            total_weight = sums[slot, _weight_column(columns, channel)]
-            gap = value - sums[slot, SUM + channel]
-            sums[slot, SUM + channel] += gap * (weight / total_weight)
-            if columns.deviation != ABSENT:
-                sums[slot, columns.deviation + channel] += (
-                    weight * gap * (value - sums[slot, SUM + channel])
+    def walk(
+        sums: np.ndarray,
+        table: np.ndarray,
+        frame: Frame,
+        batch: Batch,
+        seen: Observations,
+        columns: Columns,
+    ) -> None:
+        at, cell_area = 0, frame.dlat * frame.dlon
+        for k in range(len(batch.boxes)):
+            first_row, rows, first_col, cols = box_at(batch.boxes, k)
+            footprint, cells = unsigned(batch.first + k), batch.areas[k] / cell_area
+            scale = cells if seen.by_area else 1.0
+            if len(seen.weights):
+                scale *= seen.weights[footprint]
+            if rows * cols == 1:  # the rule for `center` and for coarse grids: spare the loops
+                slot, share = (
+                    slot_of(table, frame, first_row, first_col),
+                    batch.shares[unsigned(at)],
                 )
+                step(sums, Hit(slot, footprint, share, share * cells, share * scale), seen, columns)
+                at += 1
+                continue
+            for row in range(first_row, first_row + rows):
+                for nth in range(cols):
+                    slot = slot_of(table, frame, row, nth_col(frame, first_col, nth))
+                    share = batch.shares[unsigned(at)]
+                    step(
+                        sums,
+                        Hit(slot, footprint, share, share * cells, share * scale),
+                        seen,
+                        columns,
+                    )
+                    at += 1
+
+    # Numba names machine code after the function, so each walk needs a name of its own.
+    walk.__name__ = walk.__qualname__ = f"{function.__name__}_of_hits"
+    return kernel(walk)
+
+
+@functools.cache
+def two_passes(channels: int, each: bool) -> tuple[Any, Any]:
+    """Kernels that add the sums, and then the squared deviations from the finished means.
+
+    They are compiled for one layout, since a loop over a few channels costs more than its body.
+    """
+
+    def add_sums(sums: np.ndarray, hit: Hit, seen: Observations, columns: Columns) -> None:
+        # Adding zeros for a miss is faster than a mispredicted branch.
+        sums[hit.slot, SHARE] += hit.share
+        sums[hit.slot, WEIGHT] += hit.weight
+        for channel in range(channels):
+            value = seen.values[channel, hit.footprint]
+            if not (each and np.isnan(value)):
+                sums[hit.slot, SUM + channel] += hit.weight * value
+                if each:
+                    sums[hit.slot, unsigned(columns.channel_weight + channel)] += hit.weight
+
+    def add_deviations(sums: np.ndarray, hit: Hit, seen: Observations, columns: Columns) -> None:
+        for channel in range(channels):
+            weight = sums[hit.slot, unsigned(columns.channel_weight + channel if each else WEIGHT)]
+            gap = seen.values[channel, hit.footprint] - sums[hit.slot, SUM + channel] / weight
+            # NaN, from a missing value or a cell with no weight, becomes 0.
+            deviation = greater(hit.weight * gap * gap, 0.0)
+            sums[hit.slot, unsigned(columns.deviation + channel)] += deviation
+
+    for step in (add_sums, add_deviations):
+        step.__name__ = step.__qualname__ = (
+            f"{step.__name__}_{channels}_{'each' if each else 'joint'}"
+        )
+    return _for_each_hit(add_sums), _for_each_hit(add_deviations)
 
 
 @kernel
-def add_extras(
-    sums: np.ndarray,
-    hits: Hits,
-    values: np.ndarray,
-    sigmas: np.ndarray,
-    sigma_channels: np.ndarray,
-    columns: Columns,
+def add_points(
+    sums: np.ndarray, table: np.ndarray, frame: Frame, boxes: np.ndarray, values: np.ndarray
 ) -> None:
-    """Counts, coverage, uncertainties and extremes, where they were asked for."""
-    for hit in range(len(hits.slots)):
-        slot, owner, weight = hits.slots[hit], hits.owners[hit], hits.weights[hit]
-        if columns.touches != ABSENT:
-            sums[slot, columns.touches] += 1
-        if columns.cover != ABSENT:
-            sums[slot, columns.cover] += hits.covers[hit]
-        if weight == 0:
+    """What add_sums gives for points of weight 1, to the bit, but a run in one cell at a time.
+
+    Neighbouring pixels of an imager mostly share a cell, so their sum can stay in a register.
+    """
+    first = 0
+    while first < len(boxes):
+        box, end = box_at(boxes, first), first + 1
+        while end < len(boxes) and box_at(boxes, unsigned(end))[:3] == box[:3]:
+            end += 1
+        if box[1]:
+            slot = slot_of(table, frame, box[0], box[2])
+            sums[slot, SHARE] += end - first
+            sums[slot, WEIGHT] += end - first
+            for channel in range(len(values)):
+                total = sums[slot, SUM + channel]
+                for k in range(first, end):
+                    total += values[channel, unsigned(k)]
+                sums[slot, SUM + channel] = total
+        first = end
+
+
+@_for_each_hit
+def add_welford(sums: np.ndarray, hit: Hit, seen: Observations, columns: Columns) -> None:
+    """West's weighted form of Welford's single pass. It keeps means in the place of the sums."""
+    for channel in range(columns.channels):
+        value = seen.values[channel, hit.footprint]
+        if hit.weight == 0 or np.isnan(value):
             continue
-        if columns.variance != ABSENT:
-            for row in range(len(sigma_channels)):
-                if not np.isnan(values[sigma_channels[row], owner]):
-                    sums[slot, columns.variance + row] += (weight * sigmas[row, owner]) ** 2
-        for channel in range(len(values)):
-            value = values[channel, owner]
-            if columns.minimum != ABSENT and value < sums[slot, columns.minimum + channel]:
-                sums[slot, columns.minimum + channel] = value
-            if columns.maximum != ABSENT and value > sums[slot, columns.maximum + channel]:
-                sums[slot, columns.maximum + channel] = value
+        before = sums[hit.slot, weight_column(columns, channel)]
+        part = hit.weight / (before + hit.weight)
+        gap = value - sums[hit.slot, SUM + channel]
+        sums[hit.slot, SUM + channel] += gap * part
+        if columns.deviation != ABSENT:
+            sums[hit.slot, columns.deviation + channel] += before * part * gap * gap
+        if columns.channel_weight != ABSENT:
+            sums[hit.slot, columns.channel_weight + channel] += hit.weight
+    sums[hit.slot, SHARE] += hit.share
+    sums[hit.slot, WEIGHT] += hit.weight
+
+
+@_for_each_hit
+def add_extras(sums: np.ndarray, hit: Hit, seen: Observations, columns: Columns) -> None:
+    """Counts, coverage, uncertainties and extremes, where they were asked for."""
+    slot, footprint = hit.slot, hit.footprint
+    if columns.touches != ABSENT:
+        sums[slot, columns.touches] += hit.share > 0
+    if columns.cover != ABSENT:
+        sums[slot, columns.cover] += hit.cover
+    if hit.weight == 0:
+        return
+    if columns.variance != ABSENT:
+        for row in range(len(seen.sigma_channels)):
+            if not np.isnan(seen.values[seen.sigma_channels[row], footprint]):
+                error = hit.weight * seen.sigmas[row, footprint]
+                sums[slot, columns.variance + row] += error * error
+    for channel in range(columns.channels):
+        value = seen.values[channel, footprint]
+        if columns.minimum != ABSENT and value < sums[slot, columns.minimum + channel]:
+            sums[slot, columns.minimum + channel] = value
+        if columns.maximum != ABSENT and value > sums[slot, columns.maximum + channel]:
+            sums[slot, columns.maximum + channel] = value

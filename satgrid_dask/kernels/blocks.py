@@ -3,7 +3,7 @@
 import numpy as np
 
 from satgrid_dask.jit import inline, kernel
-from satgrid_dask.kernels.boxes import Frame, box_at, nth_col
+from satgrid_dask.kernels.boxes import Frame, box_at, nth_col, unsigned
 from satgrid_dask.reduce.partial import BLOCK_CELLS, KEY_STRIDE, blocks_over
 from satgrid_dask.spec.grid import BLOCK
 
@@ -20,22 +20,23 @@ def allocate_blocks(boxes: np.ndarray, frame: Frame) -> tuple[np.ndarray, np.nda
 
 @inline
 def _block(cell: int) -> np.uint64:
-    # Unsigned indices spare Numba's check for negative ones.
-    return np.uint64(cell) // np.uint64(BLOCK)
+    return unsigned(cell) // unsigned(BLOCK)
 
 
 @inline
-def slot_of(table: np.ndarray, frame: Frame, row: int, col: int) -> int:
+def slot_of(table: np.ndarray, frame: Frame, row: int, col: int) -> np.uint64:
     """The row of a partial's sums that belongs to a cell."""
     block = table[_block(row - frame.row), _block(col - frame.col)]
-    return block * BLOCK_CELLS + (row & (BLOCK - 1)) * BLOCK + (col & (BLOCK - 1))
+    return unsigned(block * BLOCK_CELLS + (row & (BLOCK - 1)) * BLOCK + (col & (BLOCK - 1)))
 
 
 @kernel
 def _mark(boxes: np.ndarray, frame: Frame, touched: np.ndarray) -> None:
     for k in range(len(boxes)):
         row, rows, col, cols = box_at(boxes, k)
-        if rows == 0:
+        if rows * cols == 1:
+            touched[_block(row - frame.row), _block(col - frame.col)] = True
+        if rows * cols <= 1:
             continue
         top, bottom = _block(row - frame.row), _block(row + rows - 1 - frame.row)
         if rows <= BLOCK and cols <= BLOCK and col + cols <= frame.col + frame.cols:
@@ -43,6 +44,6 @@ def _mark(boxes: np.ndarray, frame: Frame, touched: np.ndarray) -> None:
             touched[top, left] = touched[top, right] = True
             touched[bottom, left] = touched[bottom, right] = True
             continue
-        for block_row in range(top, bottom + np.uint64(1)):
+        for block_row in range(top, bottom + unsigned(1)):
             for nth in range(cols):
                 touched[block_row, _block(nth_col(frame, col, nth) - frame.col)] = True

@@ -1,12 +1,11 @@
 """Each footprint's box: the cells it may touch.
 
-A box is (first row, rows, first column, columns) in the grid's indices. Its columns are cyclic: past
-the last column of the window they go on at the first, which is how one footprint lands on both
+A box is (first row, rows, first column, columns) in the grid's indices. Its columns are cyclic:
+past the last column of the window they go on at the first, which is how one footprint lands on both
 sides of the dateline. A footprint that is not gridded has no rows.
 """
 
-import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -24,6 +23,10 @@ DROP_REASONS = {
     NO_AREA: "no_area",
     TOO_LARGE: "too_large",
 }
+
+
+Box = tuple[Any, Any, Any, Any]  # of NumPy or Python integers
+unsigned = np.uint64  # an index of this type spares Numba's check for a negative one
 
 
 class Frame(NamedTuple):
@@ -54,23 +57,39 @@ def frame_of(grid: GridSpec, window: Window) -> Frame:
 
 
 @inline
-def row_of(frame: Frame, lat: float) -> int:
-    return min(math.floor((lat - frame.south + EDGE) * frame.per_lat), frame.pole_row)
+def lesser(a: float, b: float) -> float:
+    """Unlike min(), this ignores the question of NaN and so becomes one vector instruction."""
+    return a if a < b else b
+
+
+@inline
+def greater(a: float, b: float) -> float:
+    return a if a > b else b
+
+
+@inline
+def row_of(frame: Frame, lat: float) -> np.int32:
+    """The row of a latitude: -1 south of the grid, and the number of rows north of it."""
+    row = np.floor((lat - frame.south + EDGE) * frame.per_lat)
+    return np.int32(lesser(greater(row, -1.0), float(frame.pole_row)))
 
 
 @inline
 def east_of_west_edge(frame: Frame, lon: float) -> float:
     """Degrees from the grid's west edge eastwards to `lon`, in [0, 360)."""
     degrees = lon - frame.west + EDGE
-    if degrees < 0 or degrees >= 360:
-        degrees -= 360 * math.floor(degrees / 360)
-        degrees = min(degrees, 360 - EDGE)
-    return degrees
+    return lesser(greater(degrees - 360 * np.floor(degrees * (1 / 360)), 0.0), 360 - EDGE)
 
 
 @inline
-def col_of(frame: Frame, lon: float) -> int:
-    return int(east_of_west_edge(frame, lon) * frame.per_lon)
+def col_at(frame: Frame, degrees: float) -> np.int32:
+    """The column so far east of the grid's west edge, or past the grid the number of columns."""
+    return np.int32(lesser(degrees * frame.per_lon, float(frame.grid_cols)))
+
+
+@inline
+def col_of(frame: Frame, lon: float) -> np.int32:
+    return col_at(frame, east_of_west_edge(frame, lon))
 
 
 @inline
@@ -80,15 +99,27 @@ def nth_col(frame: Frame, first_col: int, nth: int) -> int:
 
 
 @inline
+def rows_between(frame: Frame, south: float, north: float) -> tuple[int, int]:
+    """The first and last row. A footprint that ends on a cell's edge does not enter that cell."""
+    first_row = row_of(frame, south)
+    return first_row, max(row_of(frame, north - 2 * EDGE), first_row)
+
+
+@inline
+def degrees_between(frame: Frame, west: float, east: float) -> tuple[float, float]:
+    """Where a footprint starts and ends, east of the grid's west edge. The end may pass 360."""
+    start = east_of_west_edge(frame, west)
+    return start, start + greater(east - west - 2 * EDGE, 0.0)
+
+
+@inline
 def set_box(
     boxes: np.ndarray, k: int, frame: Frame, west: float, east: float, south: float, north: float
 ) -> int:
     """Give footprint `k` the cells of the whole grid within these bounds, and say how it fits."""
-    first_row = row_of(frame, south)
-    last_row = max(row_of(frame, north - 2 * EDGE), first_row)
-    start = east_of_west_edge(frame, west)
-    end = start + max(east - west - 2 * EDGE, 0.0)
-    first_col, last_col = int(start * frame.per_lon), int(end * frame.per_lon)
+    first_row, last_row = rows_between(frame, south, north)
+    start, end = degrees_between(frame, west, east)
+    first_col, last_col = col_at(frame, start), col_at(frame, end)
     fit = WHOLE
     if first_row < 0 or last_row >= frame.grid_rows:
         fit = CUT
@@ -97,8 +128,8 @@ def set_box(
     if last_col >= frame.grid_cols:
         if frame.grid_cols * frame.dlon < 360 - 1e-9:
             fit = CUT
-        before_seam = max(frame.grid_cols - first_col, 0)
-        past_seam = int((end - 360) * frame.per_lon) + 1 if end >= 360 else 0
+        before_seam = frame.grid_cols - first_col
+        past_seam = col_at(frame, end - 360) + 1 if end >= 360 else 0
         cols = min(before_seam + past_seam, frame.grid_cols)
         if before_seam == 0 or cols == frame.grid_cols:
             first_col = 0
@@ -113,13 +144,13 @@ def set_box(
 def drop_sample(
     shares: np.ndarray,
     offset: int,
-    box: tuple[int, int, int, int],
+    box: Box,
     frame: Frame,
     lon: float,
     lat: float,
     mass: float,
 ) -> None:
-    """Add `mass` to the cell that holds a point, if the box (starting at `offset`) has that cell."""
+    """Add `mass` to the cell that holds a point, if the box (from `offset` on) has that cell."""
     first_row, rows, first_col, cols = box
     row, col = row_of(frame, lat) - first_row, col_of(frame, lon)
     if 0 <= row < rows and frame.col <= col < frame.col + frame.cols:
@@ -129,14 +160,13 @@ def drop_sample(
 
 
 @inline
-def box_at(boxes: np.ndarray, k: int) -> tuple[int, int, int, int]:
-    return int(boxes[k, 0]), int(boxes[k, 1]), int(boxes[k, 2]), int(boxes[k, 3])
+def box_at(boxes: np.ndarray, k: int) -> Box:
+    return np.intp(boxes[k, 0]), np.intp(boxes[k, 1]), np.intp(boxes[k, 2]), np.intp(boxes[k, 3])
 
 
 @kernel
-def clip_boxes(boxes: np.ndarray, frame: Frame) -> np.ndarray:
-    """Boxes of the whole grid, cut down to the frame's window."""
-    clipped = np.zeros_like(boxes)
+def clip_boxes(boxes: np.ndarray, frame: Frame, clipped: np.ndarray) -> None:
+    """Cut boxes of the whole grid down to the frame's window. `clipped` starts as zeros."""
     window_end = frame.col + frame.cols
     for k in range(len(boxes)):
         row, rows, col, cols = box_at(boxes, k)
@@ -147,7 +177,6 @@ def clip_boxes(boxes: np.ndarray, frame: Frame) -> np.ndarray:
             clipped[k, 0], clipped[k, 1] = first_row, end_row - first_row
             clipped[k, 2] = max(col, frame.col) if before_seam else frame.col
             clipped[k, 3] = before_seam + past_seam
-    return clipped
 
 
 @kernel
@@ -161,20 +190,31 @@ def end_of_batch(boxes: np.ndarray, first: int, capacity: int) -> tuple[int, int
 
 
 @kernel
-def tiles_touched(
-    boxes: np.ndarray, index: np.ndarray, frame: Frame, tile_rows: int, tile_cols: int
-) -> np.ndarray:
-    """For each tile of the grid, the half-open span of `index` whose boxes touch it, or 0, 0."""
-    spans = np.zeros(
-        (-(-frame.grid_rows // tile_rows), -(-frame.grid_cols // tile_cols), 2), np.int64
-    )
+def find_spans(
+    boxes: np.ndarray,
+    index: np.ndarray,
+    frame: Frame,
+    tile_rows: int,
+    tile_cols: int,
+    spans: np.ndarray,
+) -> None:
+    """For each tile of the grid, the half-open span of `index` whose boxes touch it.
+
+    `spans` is (rows of tiles, columns of tiles, 2) and starts as zeros.
+    """
+    tile_row = tile_col = top = bottom = left = right = 0
     for k in range(len(boxes)):
         row, rows, col, cols = box_at(boxes, k)
+        # Most boxes lie within the tile of the one before, which spares the divisions.
+        if top <= row < row + rows <= bottom and left <= col < col + cols <= right:
+            spans[tile_row, tile_col, 1] = index[k] + 1
+            continue
         while rows > 0 and cols > 0:
-            run = min(cols, tile_cols - col % tile_cols, frame.grid_cols - col)
+            tile_col = col // tile_cols
+            left, right = tile_col * tile_cols, min((tile_col + 1) * tile_cols, frame.grid_cols)
             for tile_row in range(row // tile_rows, (row + rows - 1) // tile_rows + 1):
-                if spans[tile_row, col // tile_cols, 1] == 0:
-                    spans[tile_row, col // tile_cols, 0] = index[k]
-                spans[tile_row, col // tile_cols, 1] = index[k] + 1
-            col, cols = (col + run) % frame.grid_cols, cols - run
-    return spans
+                top, bottom = tile_row * tile_rows, (tile_row + 1) * tile_rows
+                if spans[tile_row, tile_col, 1] == 0:
+                    spans[tile_row, tile_col, 0] = index[k]
+                spans[tile_row, tile_col, 1] = index[k] + 1
+            col, cols = (0 if right == frame.grid_cols else right), cols - (right - col)

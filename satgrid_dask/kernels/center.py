@@ -7,20 +7,24 @@ from satgrid_dask.kernels.boxes import MISSING, OUTSIDE, WHOLE, Frame, col_of, r
 from satgrid_dask.kernels.quads import is_located
 
 
-@kernel
 def locate_centres(
     lat: np.ndarray, lon: np.ndarray, frame: Frame, boxes: np.ndarray, fates: np.ndarray
 ) -> None:
+    _locate_centres(lat, lon, frame, boxes.reshape(-1), fates)
+
+
+@kernel
+def _locate_centres(
+    lat: np.ndarray, lon: np.ndarray, frame: Frame, boxes: np.ndarray, fates: np.ndarray
+) -> None:
+    """`boxes` is flat and the loop has no branches, so that LLVM vectorises it."""
     for k in range(len(lat)):
-        if not is_located(lat[k], lon[k]):
-            fates[k] = MISSING
-            continue
-        row, col = row_of(frame, np.float64(lat[k])), col_of(frame, np.float64(lon[k]))
-        if 0 <= row < frame.grid_rows and col < frame.grid_cols:
-            boxes[k, 0], boxes[k, 1], boxes[k, 2], boxes[k, 3] = row, 1, col, 1
-            fates[k] = WHOLE
-        else:
-            fates[k] = OUTSIDE
+        y, x = np.float64(lat[k]), np.float64(lon[k])
+        row, col, located = row_of(frame, y), col_of(frame, x), is_located(y, x)
+        lands = located & (row >= 0) & (row < frame.grid_rows) & (col < frame.grid_cols)
+        boxes[4 * k], boxes[4 * k + 1] = row * lands, lands
+        boxes[4 * k + 2], boxes[4 * k + 3] = col * lands, lands
+        fates[k] = WHOLE if lands else OUTSIDE if located else MISSING
 
 
 def center_shares(

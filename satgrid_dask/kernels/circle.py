@@ -38,12 +38,23 @@ def ellipses_from_radii(lat: np.ndarray, lon: np.ndarray, radius: np.ndarray) ->
     return ellipses
 
 
-@kernel
 def ellipses_from_corners(
     lat_corners: np.ndarray, lon_corners: np.ndarray, lat: np.ndarray, lon: np.ndarray
 ) -> np.ndarray:
     """Ellipses about the centres (or, where missing, the corners' mean) out to the corners."""
     ellipses = np.full((len(lat), 4), np.nan)
+    _fit_ellipses(lat_corners, lon_corners, lat, lon, ellipses)
+    return ellipses
+
+
+@kernel
+def _fit_ellipses(
+    lat_corners: np.ndarray,
+    lon_corners: np.ndarray,
+    lat: np.ndarray,
+    lon: np.ndarray,
+    ellipses: np.ndarray,
+) -> None:
     for k in range(len(lat)):
         x, y = unwrapped(lon_corners, k), four_of(lat_corners, k)
         located = True
@@ -51,10 +62,9 @@ def ellipses_from_corners(
             located &= is_located(y[i], lon_corners[k, i])
         if not located:
             continue
+        centre_lat, centre_lon = mean(y), near(mean(x), 0.0)
         if is_located(lat[k], lon[k]):
             centre_lat, centre_lon = np.float64(lat[k]), np.float64(lon[k])
-        else:
-            centre_lat, centre_lon = mean(y), near(mean(x), 0.0)
         half_height = half_width = 0.0
         for i in range(4):
             half_height = max(half_height, abs(y[i] - centre_lat))
@@ -64,7 +74,6 @@ def ellipses_from_corners(
             half_height, half_width = 90 - abs(mean(y)), 180.0
         ellipses[k, LAT], ellipses[k, LON] = centre_lat, centre_lon
         ellipses[k, HALF_HEIGHT], ellipses[k, HALF_WIDTH] = half_height, half_width
-    return ellipses
 
 
 @inline
@@ -100,7 +109,6 @@ def circle_shares(
     shares: np.ndarray,
     areas: np.ndarray,
 ) -> None:
-    shares[:] = 0.0
     offset = 0
     for k in range(len(boxes)):
         box = box_at(boxes, k)
@@ -112,8 +120,11 @@ def circle_shares(
             off_pole, side = 90 - abs(lat), math.copysign(1.0, lat)
             abeam = side * (90 - math.sqrt(max(half_height**2 - off_pole**2, 0.0)))
             outer, inner = lat - side * half_height, side * (90 - half_height + off_pole)
-            x, y = (lon, lon + 90, lon + 180, lon + 270), (outer, abeam, inner, abeam)
-            areas[k] = cap_shares(x, y, box, frame, shares[offset:])
+            quarter, start = divmod(lon % 360, 90.0)
+            rim, i = (outer, abeam, inner, abeam), 4 - int(quarter)
+            x = (start, start + 90, start + 180, start + 270)
+            y = (rim[i % 4], rim[(i + 1) % 4], rim[(i + 2) % 4], rim[(i + 3) % 4])
+            areas[k] = cap_shares(x, y, box, frame, shares, offset)
         else:
             areas[k] = math.pi * half_height * half_width
             n = oversampling(n_oversample, frame, 2 * half_width, 2 * half_height)

@@ -1,8 +1,8 @@
 """The `exact` method: the area that a footprint has in common with each cell.
 
-By Green's theorem that area is a sum over the footprint's edges of the area under the edge, with
-the edge clamped into the cell. This has no branches and clips no polygons, so many (footprint,
-cell) pairs go through it at once in vector instructions.
+By Green's theorem, the footprint's area within one column and south of a parallel is a sum over
+its edges of the area under the edge, cut off at that parallel. A cell's area is the difference of
+two such sums. This clips no polygons and has no branches, so the four edges go through it together.
 """
 
 import math
@@ -10,111 +10,94 @@ import math
 import numpy as np
 
 from satgrid_dask.jit import inline, kernel
-from satgrid_dask.kernels.boxes import EDGE, Frame, box_at, nth_col
+from satgrid_dask.kernels.boxes import EDGE, Box, Frame, box_at, greater, nth_col, unsigned
+from satgrid_dask.kernels.lanes import (
+    Lanes,
+    at_least,
+    at_most,
+    following,
+    highest,
+    lanes,
+    lanes_at,
+    lowest,
+    total,
+)
 from satgrid_dask.kernels.quads import (
     Four,
     four_of,
-    greater,
-    holds_pole,
-    least,
-    lesser,
     mean,
-    most,
-    signed_area,
     unwrapped,
 )
 
-SMALLEST_SHARE = 1e-12  # below it, the edges' areas merely failed to cancel
-_TILE = (
-    264  # pairs at a time: fits the first-level cache, and is no power of two, which would alias
-)
+SMALLEST_SHARE = 1e-12
+_ROUNDING = 1e-14  # of the bounding box's area: below it the edges' areas merely failed to cancel
 
 
 @inline
-def _under_edge(x0: float, y0: float, x1: float, y1: float, width: float, height: float) -> float:
-    """The signed area below an edge and within the cell [0, width] × [0, height]."""
-    start, end = lesser(greater(x0, 0.0), width), lesser(greater(x1, 0.0), width)
-    slope = (y1 - y0) / (x1 - x0 if x1 != x0 else 1.0)
-    y_start, y_end = y0 + slope * (start - x0), y0 + slope * (end - x0)
-    low, high = lesser(y_start, y_end), greater(y_start, y_end)
-    floor, ceiling = lesser(greater(low, 0.0), height), lesser(greater(high, 0.0), height)
-    above_floor = (ceiling - floor) * (high - (floor + ceiling) / 2) / greater(high - low, 1e-300)
-    return (end - start) * (floor + above_floor)
-
-
-@inline
-def _overlap(x: Four, y: Four, width: float, height: float) -> float:
-    """The polygon's area within the cell, negative if its corners run clockwise."""
-    return -(
-        _under_edge(x[0], y[0], x[1], y[1], width, height)
-        + _under_edge(x[1], y[1], x[2], y[2], width, height)
-        + _under_edge(x[2], y[2], x[3], y[3], width, height)
-        + _under_edge(x[3], y[3], x[0], y[0], width, height)
-    )
-
-
-@inline
-def _minus(four: Four, origin: float) -> Four:
-    return four[0] - origin, four[1] - origin, four[2] - origin, four[3] - origin
-
-
-@inline
-def _significant(share: float) -> float:
-    return share if share > SMALLEST_SHARE else 0.0
-
-
-@kernel
-def _evaluate_tile(tile: np.ndarray, shares: np.ndarray, width: float, height: float) -> None:
-    for i in range(len(shares)):
-        x = (tile[i], tile[_TILE + i], tile[2 * _TILE + i], tile[3 * _TILE + i])
-        y = (tile[4 * _TILE + i], tile[5 * _TILE + i], tile[6 * _TILE + i], tile[7 * _TILE + i])
-        shares[i] = _significant(_overlap(x, y, width, height) * tile[8 * _TILE + i])
-
-
-@kernel
-def _seam_shares(
-    x: Four, y: Four, box: tuple[int, int, int, int], frame: Frame, shares: np.ndarray
+def _add_overlaps(
+    edges: tuple[Lanes, Lanes, Lanes, Lanes],
+    base: float,
+    up: float,
+    per_area: float,
+    smallest: float,
+    west: float,
+    box: Box,
+    frame: Frame,
+    shares: np.ndarray,
+    offset: int,
 ) -> None:
-    """Shares of a footprint across the grid's west meridian, which one cell may meet twice."""
+    """Add `per_area` times the area between the edges and the parallel `base` to each cell.
+
+    Edges are a longitude, a height above `base`, and the change in both. `up` is 1 if heights count
+    northwards, else -1. `west` is the grid's west edge, moved by whole turns.
+    """
+    x, y, dx, dy = edges
     first_row, rows, first_col, cols = box
-    turn = 360 * math.floor((least(x) - frame.west + EDGE) / 360)
-    for row in range(rows):
-        north_of = _minus(y, frame.south + (first_row + row) * frame.dlat)
-        for nth in range(cols):
-            edge = frame.west + nth_col(frame, first_col, nth) * frame.dlon + turn
-            area = 0.0
-            for side in range(2):
-                area += _overlap(_minus(x, edge + 360 * side), north_of, frame.dlon, frame.dlat)
-            shares[row * cols + nth] = _significant(area / signed_area(x, y))
+    # A vertical edge makes `per_dx` infinite. It has no width, and at_least() clears its NaN.
+    per_dx, length = 1.0 / dx, at_least(dx, 0.0 - dx)
+    half_run = 0.5 * dx / at_least(at_least(dy, 0.0 - dy), 1e-300)
+    for nth in range(cols):
+        col = nth_col(frame, first_col, nth)
+        # How far along each edge the column's two sides are, from 0 to 1.
+        start = at_most(at_least((west + col * frame.dlon - x) * per_dx, 0.0), 1.0)
+        end = at_most(at_least((west + (col + 1) * frame.dlon - x) * per_dx, 0.0), 1.0)
+        width, y_start, y_end = (end - start) * length, y + start * dy, y + end * dy
+        piece = width, at_most(y_start, y_end), at_least(y_start, y_end), half_run
+        south = up * (frame.south + first_row * frame.dlat - base)
+        before = _area_under(piece, south) if south > 0 else 0.0
+        for row in range(rows):
+            north = frame.south + (first_row + row + 1) * frame.dlat
+            after = _area_under(piece, up * (north - base))
+            share = (after - before) * per_area
+            shares[unsigned(offset + row * cols + nth)] += share if share > smallest else 0.0
+            before = after
+
+
+@inline
+def _area_under(piece: tuple[Lanes, Lanes, Lanes, Lanes], height: float) -> float:
+    """The signed area under pieces of the edges, up to `height`: rectangles less triangles."""
+    width, low, high, half_run = piece
+    top = at_most(high, greater(height, 0.0))
+    rise = at_least(top - low, 0.0)
+    return total(width * top - rise * rise * half_run)
 
 
 @kernel
-def cap_shares(
-    x: Four, y: Four, box: tuple[int, int, int, int], frame: Frame, shares: np.ndarray
-) -> float:
-    """Shares of a footprint closed through a pole, its corners in eastward order, and its area."""
-    first_row, rows, first_col, cols = box
-    north = mean(y) > 0
-    shares[: rows * cols] = 0.0
-    area, x0 = 0.0, frame.west + (x[0] - frame.west) % 360
-    for corner in range(4):
-        y0, y1 = y[corner], y[(corner + 1) % 4]
-        x1 = x0 + (x[(corner + 1) % 4] % 360 - x[corner] % 360) % 360
-        area += (x1 - x0) * (90 - abs(y0 + y1) / 2)
-        for row in range(rows):
-            south = frame.south + (first_row + row) * frame.dlat
-            # Heights count from the cell's edge on the pole's side.
-            h0 = south + frame.dlat - y0 if north else y0 - south
-            h1 = south + frame.dlat - y1 if north else y1 - south
-            for nth in range(cols):
-                for side in range(2):
-                    edge = frame.west + nth_col(frame, first_col, nth) * frame.dlon + 360 * side
-                    shares[row * cols + nth] += _under_edge(
-                        x0 - edge, h0, x1 - edge, h1, frame.dlon, frame.dlat
-                    )
-        x0 = x1
-    for i in range(rows * cols):
-        shares[i] = _significant(shares[i] / area)
+def cap_shares(x: Four, y: Four, box: Box, frame: Frame, shares: np.ndarray, offset: int) -> float:
+    """Add the shares of a footprint closed through a pole, and return its area.
+
+    Its corners are in the order of their longitudes from 0 to 360.
+    """
+    up = -math.copysign(1.0, mean(y))
+    pole, first = -90 * up, x[0] % 360
+    a, b, c = x[1] % 360, x[2] % 360, x[3] % 360
+    lon, height = lanes((first, a, b, c)), up * (lanes(y) - pole)
+    dx, dy = lanes((a, b, c, first + 360)) - lon, up * (following(lanes(y)) - pole) - height
+    area = total(dx * (height + 0.5 * dy))
+    for turn in range(2):
+        west = frame.west + 360 * (math.floor((first - frame.west) / 360) + turn)
+        edges = lon, height, dx, dy
+        _add_overlaps(edges, pole, up, up / area, SMALLEST_SHARE, west, box, frame, shares, offset)
     return area
 
 
@@ -127,40 +110,55 @@ def exact_shares(
     shares: np.ndarray,
     areas: np.ndarray,
 ) -> None:
-    tile = np.empty(9 * _TILE)
-    done = waiting = 0
+    offset = 0
     for k in range(len(boxes)):
         box = box_at(boxes, k)
-        first_row, rows, first_col, cols = box
-        if rows == 0:
+        if box[1] == 0:
             continue
-        x, y = unwrapped(lon, k), four_of(lat, k)
-        area = signed_area(x, y)
-        areas[k] = abs(area)
-        west = frame.west
-        if not west <= least(x) + EDGE < west + 360:
-            west += 360 * math.floor((least(x) - west + EDGE) / 360)
-        if holds_pole(x) or most(x) - EDGE >= west + 360:
-            _evaluate_tile(tile, shares[done : done + waiting], frame.dlon, frame.dlat)
-            done, waiting = done + waiting, 0
-            if holds_pole(x):
-                areas[k] = cap_shares(four_of(lon, k), y, box, frame, shares[done:])
-            else:
-                _seam_shares(x, y, box, frame, shares[done:])
-            done += rows * cols
-            continue
-        per_area = 1 / area
-        for row in range(first_row, first_row + rows):
-            south = frame.south + row * frame.dlat
-            for col in range(first_col, first_col + cols):
-                edge = west + col * frame.dlon
-                i = np.uint32(waiting)
-                for corner in range(4):
-                    tile[corner * _TILE + i] = x[corner] - edge
-                    tile[(4 + corner) * _TILE + i] = y[corner] - south
-                tile[8 * _TILE + i] = per_area
-                waiting += 1
-                if waiting == _TILE:
-                    _evaluate_tile(tile, shares[done : done + _TILE], frame.dlon, frame.dlat)
-                    done, waiting = done + _TILE, 0
-    _evaluate_tile(tile, shares[done : done + waiting], frame.dlon, frame.dlat)
+        x, y = lanes_at(lon, k), lanes_at(lat, k)
+        west, east = lowest(x), highest(x)
+        if east - west > 180:
+            x = lanes(unwrapped(lon, k))
+            west, east = lowest(x), highest(x)
+        if east - west > 180:
+            areas[k] = cap_shares(four_of(lon, k), four_of(lat, k), box, frame, shares, offset)
+        else:
+            areas[k] = _add_quad(x, y, west, east, box, frame, shares, offset)
+        offset += box[1] * box[3]
+
+
+@inline
+def _add_quad(
+    x: Lanes,
+    y: Lanes,
+    west: float,
+    east: float,
+    box: Box,
+    frame: Frame,
+    shares: np.ndarray,
+    offset: int,
+) -> float:
+    south, north = lowest(y), highest(y)
+    height = y - south
+    dx, dy = following(x) - x, following(height) - height
+    area = total(dx * (height + 0.5 * dy))
+    origin = frame.west
+    if not origin <= west + EDGE < origin + 360:
+        origin += 360 * np.floor((west - origin + EDGE) / 360)
+    row, col = box[0], box[2]
+    if (
+        (origin + col * frame.dlon <= west)
+        & (east <= origin + (col + 1) * frame.dlon)
+        & (frame.south + row * frame.dlat <= south)
+        & (north <= frame.south + (row + 1) * frame.dlat)
+    ):
+        shares[offset] = 1.0
+        return abs(area)
+    per_area = 1 / area
+    smallest = greater(_ROUNDING * (east - west) * (north - south) * abs(per_area), SMALLEST_SHARE)
+    # Across the grid's west meridian a footprint comes round again, and one cell may meet it twice.
+    while origin < east - EDGE:
+        edges = x, height, dx, dy
+        _add_overlaps(edges, south, 1.0, per_area, smallest, origin, box, frame, shares, offset)
+        origin += 360
+    return abs(area)

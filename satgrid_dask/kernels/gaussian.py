@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from satgrid_dask.jit import inline, kernel
-from satgrid_dask.kernels.boxes import WHOLE, Frame, box_at, drop_sample, set_box
+from satgrid_dask.kernels.boxes import WHOLE, Box, Frame, box_at, drop_sample, lesser, set_box
 from satgrid_dask.kernels.exact import cap_shares
 from satgrid_dask.kernels.quads import (
     Four,
@@ -28,6 +28,8 @@ from satgrid_dask.kernels.quads import (
 FAINTEST = 1e-5  # the response is cut off below this part of its peak
 _LEAST_DEPTH = 0.5  # the projective map may magnify the response's rim by the inverse of this
 _MOST_SAMPLES = 1024  # along one axis, beyond the cells themselves; bounds the work on slivers
+_STRIP = 256  # columns of the lattice that are sampled together
+_VECTOR = 8  # rows are padded to a multiple of this, which leaves LLVM's loop no scalar tail
 
 # (x, y) = (a u + b v + c, d u + e v + f) / (g u + h v + 1), in degrees from the corners' mean
 Mapping = tuple[float, float, float, float, float, float, float, float]
@@ -44,6 +46,16 @@ class Response(NamedTuple):
     v_reach: float
     samples: float  # at least this many from one edge of the footprint to the other
     across_track_edge: int
+    is_usual: bool
+
+
+class Lattice(NamedTuple):
+    """Samples along one axis: number i lies (i + 1/2) steps from the grid's edge."""
+
+    step: float
+    first: int
+    end: int
+    per_cell: int
 
 
 def response_of(exponents: tuple[float, float, float], across_track_edge: int) -> Response:
@@ -65,6 +77,7 @@ def response_of(exponents: tuple[float, float, float], across_track_edge: int) -
         v_reach,
         samples,
         across_track_edge,
+        outer == 1 and {across, along} <= {2, 4},
     )
 
 
@@ -141,21 +154,82 @@ def locate_responses(
 
 @inline
 def _power(base: float, exponent: float) -> float:
-    if exponent == 2:
-        return base * base
-    if exponent == 4:
-        return (base * base) * (base * base)
-    return base if exponent == 1 else base**exponent
+    whole = int(exponent)
+    return base**whole if whole == exponent else base**exponent
 
 
 @inline
-def _lattice(
-    start: float, end: float, cell: float, chord: float, response: Response
-) -> tuple[float, int, int]:
-    """The step and index range of samples from `start` to `end`, measured from the grid's edge."""
+def _any_response(u: float, v: float, response: Response) -> float:
+    if abs(u) > response.u_reach or abs(v) > response.v_reach:
+        return 0.0
+    distance = _power(abs(u) * response.u_scale, response.across)
+    distance += _power(abs(v) * response.v_scale, response.along)
+    return math.exp(-_power(distance, response.outer)) if distance < response.cutoff else 0.0
+
+
+@inline
+def _usual_response(u: float, v: float, response: Response) -> float:
+    """The same for k1 and k2 of 2 or 4 and k3 = 1, in arithmetic that LLVM can vectorise."""
+    across, along = (u * u) * response.u_scale**2, (v * v) * response.v_scale**2
+    distance = across * (across if response.across == 4 else 1.0)
+    distance += along * (along if response.along == 4 else 1.0)
+    # exp(-d) is exp(t)^32 with t = -d/32, where a short series is good to 5e-12 of the peak.
+    t = lesser(distance, response.cutoff) * (-1 / 32)
+    square = t * t
+    low = (1 + t) + square * (1 / 2 + t * (1 / 6))
+    high = (1 / 24 + t * (1 / 120)) + square * (1 / 720 + t * (1 / 5040))
+    mass = low + (square * square) * high
+    for _ in range(5):
+        mass *= mass
+    return mass if distance < response.cutoff else 0.0
+
+
+@inline
+def _inverse(mapping: Mapping, x: float, y: float) -> tuple[float, float]:
+    """u and v at a point, by the adjugate of the mapping's matrix."""
+    a, b, c, d, e, f, g, h = mapping
+    scale = 1 / ((d * h - e * g) * x + ((b * g - a * h) * y + (a * e - b * d)))
+    u = (e - f * h) * x + ((c * h - b) * y + (b * f - c * e))
+    v = (f * g - d) * x + ((a - c * g) * y + (c * d - a * f))
+    return u * scale, v * scale
+
+
+@inline
+def _lattice(start: float, end: float, cell: float, chord: float, response: Response) -> Lattice:
+    """The samples from `start` to `end`, which are measured from the grid's edge."""
     wanted = min(response.samples / chord, _MOST_SAMPLES / (end - start))
-    step = cell / max(math.ceil(cell * wanted - 1e-9), 1)
-    return step, math.ceil(start / step - 0.5), math.ceil(end / step - 0.5)
+    per_cell = max(math.ceil(cell * wanted - 1e-9), 1)
+    step = cell / per_cell
+    return Lattice(step, math.ceil(start / step - 0.5), math.ceil(end / step - 0.5), per_cell)
+
+
+@inline
+def _in_one_cell(lattice: Lattice) -> bool:
+    return lattice.first // lattice.per_cell == (lattice.end - 1) // lattice.per_cell
+
+
+@kernel
+def _sum_columns(
+    mapping: Mapping,
+    response: Response,
+    south_west: tuple[float, float],
+    steps: tuple[float, float],
+    rows: int,
+    masses: np.ndarray,
+) -> None:
+    """The response summed up each column of a patch of the lattice."""
+    (x, y), (dx, dy) = south_west, steps
+    masses[:] = 0.0
+    if response.is_usual:
+        for j in range(rows):
+            for i in range(len(masses)):
+                u, v = _inverse(mapping, x + np.int32(i) * dx, y + j * dy)
+                masses[i] += _usual_response(u, v, response)
+    else:
+        for j in range(rows):
+            for i in range(len(masses)):
+                u, v = _inverse(mapping, x + i * dx, y + j * dy)
+                masses[i] += _any_response(u, v, response)
 
 
 @kernel
@@ -163,45 +237,40 @@ def _sample_response(
     x: Four,
     y: Four,
     response: Response,
-    box: tuple[int, int, int, int],
+    box: Box,
     frame: Frame,
+    masses: np.ndarray,
     shares: np.ndarray,
 ) -> None:
-    mapping = _mapping(x, y, response)
-    a, b, c, d, e, f, g, h = mapping
+    mapping, lat = _mapping(x, y, response), mean(y) - frame.south
     lon = near(mean(x), frame.west + frame.grid_cols * frame.dlon / 2) - frame.west
     west, east, south, north = _support(mapping, mean(y), response)
-    area = abs(signed_area(x, y))
-    lon_step, first_i, end_i = _lattice(
-        lon + west, lon + east, frame.dlon, area / (most(y) - least(y)), response
-    )
-    lat_step, first_j, end_j = _lattice(
-        south - frame.south, north - frame.south, frame.dlat, area / (most(x) - least(x)), response
-    )
+    south, north, area = south - frame.south, north - frame.south, abs(signed_area(x, y))
+    lons = _lattice(lon + west, lon + east, frame.dlon, area / (most(y) - least(y)), response)
+    lats = _lattice(south, north, frame.dlat, area / (most(x) - least(x)), response)
     total = 0.0
-    for j in range(first_j, end_j):
-        lat = frame.south + (j + 0.5) * lat_step
-        dy = lat - mean(y)
-        for i in range(first_i, end_i):
-            dx = (i + 0.5) * lon_step - lon
-            p, q, r, s = a - g * dx, b - h * dx, d - g * dy, e - h * dy
-            scale = 1 / (p * s - q * r)
-            u = abs(((dx - c) * s - (dy - f) * q) * scale)
-            v = abs(((dy - f) * p - (dx - c) * r) * scale)
-            distance = _power(u * response.u_scale, response.across)
-            distance += _power(v * response.v_scale, response.along)
-            if distance < response.cutoff:
-                mass = math.exp(-_power(distance, response.outer))
-                total += mass
-                drop_sample(shares, 0, box, frame, frame.west + (i + 0.5) * lon_step, lat, mass)
-    if total == 0:  # a sliver that slipped between the samples
+    if not (_in_one_cell(lons) and _in_one_cell(lats)):
+        for first in range(lons.first, lons.end, _STRIP):
+            count, start = min(lons.end - first, _STRIP), (first + 0.5) * lons.step
+            strip = masses[: -(-count // _VECTOR) * _VECTOR]
+            for row in range(lats.first // lats.per_cell, (lats.end - 1) // lats.per_cell + 1):
+                bottom = max(row * lats.per_cell, lats.first)
+                rows = min((row + 1) * lats.per_cell, lats.end) - bottom
+                corner = start - lon, (bottom + 0.5) * lats.step - lat
+                _sum_columns(mapping, response, corner, (lons.step, lats.step), rows, strip)
+                middle = frame.south + (row + 0.5) * frame.dlat
+                for i in range(count):
+                    if strip[i] > 0:
+                        total += strip[i]
+                        sample = frame.west + start + i * lons.step
+                        drop_sample(shares, 0, box, frame, sample, middle, strip[i])
+    if total == 0:  # all in one cell, or a sliver that slipped between the samples
         total = 1.0
         drop_sample(shares, 0, box, frame, mean(x), mean(y), total)
     for cell in range(box[1] * box[3]):
         shares[cell] /= total
 
 
-@kernel
 def gaussian_shares(
     lat: np.ndarray,
     lon: np.ndarray,
@@ -211,7 +280,20 @@ def gaussian_shares(
     shares: np.ndarray,
     areas: np.ndarray,
 ) -> None:
-    shares[:] = 0.0
+    _gaussian_shares(lat, lon, response, boxes, frame, np.empty(_STRIP), shares, areas)
+
+
+@kernel
+def _gaussian_shares(
+    lat: np.ndarray,
+    lon: np.ndarray,
+    response: Response,
+    boxes: np.ndarray,
+    frame: Frame,
+    masses: np.ndarray,
+    shares: np.ndarray,
+    areas: np.ndarray,
+) -> None:
     offset = 0
     for k in range(len(boxes)):
         box = box_at(boxes, k)
@@ -219,8 +301,8 @@ def gaussian_shares(
             continue
         x, y = unwrapped(lon, k), four_of(lat, k)
         if holds_pole(x):  # a cap maps to no rectangle
-            areas[k] = cap_shares(four_of(lon, k), y, box, frame, shares[offset:])
+            areas[k] = cap_shares(four_of(lon, k), y, box, frame, shares, offset)
         else:
             areas[k] = abs(signed_area(x, y))
-            _sample_response(x, y, response, box, frame, shares[offset:])
+            _sample_response(x, y, response, box, frame, masses, shares[offset:])
         offset += box[1] * box[3]

@@ -18,8 +18,8 @@ class Method:
     """A method finds each footprint's box of cells, then its share of each cell in the box.
 
     locate(*shapes, *locate_options, frame, boxes, fates)
-    shares(*shapes, *share_options, boxes, frame, shares, areas) fills `shares` box after box, each
-    row by row, and `areas` with each footprint's area in square degrees.
+    shares(*shapes, *share_options, boxes, frame, shares, areas) adds to `shares`, which starts as
+    zeros, box after box and row by row. It fills `areas` with areas in square degrees.
     """
 
     geometry: Literal["corners", "centres", "circles"]
@@ -32,16 +32,28 @@ class Method:
 
 
 def _corners(footprints: Footprints) -> Shapes:
-    return footprints.lat_corners, footprints.lon_corners
+    corners = footprints.lat_corners, footprints.lon_corners
+    if any(getattr(each, "shape", None) != (len(footprints), 4) for each in corners):
+        raise ValueError(f"The corners are not those of {len(footprints)} footprints.")
+    return tuple(np.require(each, requirements=["C", "W"]) for each in corners)
+
+
+def _centres(footprints: Footprints) -> Shapes:
+    centres = footprints.lat, footprints.lon
+    if any(getattr(each, "shape", None) != (len(footprints),) for each in centres):
+        raise ValueError(f"The centres are not those of {len(footprints)} footprints.")
+    return centres
 
 
 def _ellipses(footprints: Footprints) -> Shapes:
-    lat, lon = footprints.lat, footprints.lon
-    if lat is None or lon is None:
+    if footprints.lat is None:
         lat = lon = np.full(len(footprints), np.nan)
+    else:
+        lat, lon = _centres(footprints)
     if footprints.radius is not None:
         return (circle.ellipses_from_radii(lat, lon, footprints.radius),)
-    return (circle.ellipses_from_corners(*_corners(footprints), lat, lon),)
+    lat_corners, lon_corners = _corners(footprints)
+    return (circle.ellipses_from_corners(lat_corners, lon_corners, lat, lon),)
 
 
 def _oversampling(settings: Settings) -> tuple[int]:
@@ -72,7 +84,7 @@ METHODS = {
     ),
     "center": Method(
         "centres",
-        lambda footprints: (footprints.lat, footprints.lon),
+        _centres,
         center.locate_centres,
         center.center_shares,
     ),

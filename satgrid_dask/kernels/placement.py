@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -14,18 +14,17 @@ from satgrid_dask.kernels.boxes import (
     Frame,
     clip_boxes,
     end_of_batch,
+    find_spans,
     frame_of,
-    tiles_touched,
 )
 from satgrid_dask.kernels.methods import METHODS, Shapes
-from satgrid_dask.spec.grid import GridSpec, Window
+from satgrid_dask.spec.grid import BLOCK, GridSpec, Window
 from satgrid_dask.spec.settings import Settings
 
 _BATCH_CELLS = 1 << 16  # few enough to stay in cache, many enough to hide the calls
 
 
-@dataclass(frozen=True)
-class Batch:
+class Batch(NamedTuple):
     """A run of footprints, with their shares of the cells in their boxes."""
 
     first: int
@@ -52,15 +51,21 @@ class Placement:
 
     def within(self, window: Window) -> Self:
         """This placement on the whole grid, cut down to `window`."""
+        if window.row % BLOCK or window.col % BLOCK:
+            raise ValueError(f"{window} does not start on the corner of a block.")
         frame = self.frame._replace(**window._asdict())
         if frame == self.frame:
             return self
-        return replace(self, frame=frame, boxes=clip_boxes(self.boxes, frame))
+        boxes = np.zeros(self.boxes.shape, np.int32)
+        clip_boxes(self.boxes, frame, boxes)
+        return replace(self, frame=frame, boxes=boxes)
 
     def spans(self, tile_rows: int, tile_cols: int) -> dict[int, tuple[int, int]]:
         """For each tile touched, numbered row by row, the span of the file that it needs."""
         index = np.asarray(self.footprints.index, np.int64)
-        spans = tiles_touched(self.boxes, index, self.frame, tile_rows, tile_cols).reshape(-1, 2)
+        tiles = -(-self.frame.grid_rows // tile_rows), -(-self.frame.grid_cols // tile_cols)
+        spans = np.zeros((tiles[0] * tiles[1], 2), np.int64)
+        find_spans(self.boxes, index, self.frame, tile_rows, tile_cols, spans.reshape(*tiles, 2))
         return {int(tile): tuple(spans[tile].tolist()) for tile in np.flatnonzero(spans[:, 1])}
 
     def batches(self) -> Iterator[Batch]:
@@ -69,7 +74,7 @@ class Placement:
         first = 0
         while first < len(self.boxes):
             last, cells = end_of_batch(self.boxes, first, _BATCH_CELLS)
-            batch = Batch(first, self.boxes[first:last], np.empty(cells), np.empty(last - first))
+            batch = Batch(first, self.boxes[first:last], np.zeros(cells), np.zeros(last - first))
             shapes = (each[first:last] for each in self.shapes)
             method.shares(*shapes, *options, batch.boxes, self.frame, batch.shares, batch.areas)
             yield batch

@@ -5,23 +5,24 @@ import math
 import numpy as np
 
 from satgrid_dask.jit import inline, kernel
-from satgrid_dask.kernels.boxes import MISSING, NO_AREA, TOO_LARGE, WHOLE, Frame, set_box
+from satgrid_dask.kernels.boxes import (
+    MISSING,
+    NO_AREA,
+    TOO_LARGE,
+    WHOLE,
+    Frame,
+    col_at,
+    degrees_between,
+    greater,
+    lesser,
+    rows_between,
+    set_box,
+)
 from satgrid_dask.spec.limits import MAX_FOOTPRINT_DEGREES
 
 Four = tuple[float, float, float, float]
 
-THINNEST = 1e-11  # degrees; anything thinner is rounding error and has no area
-
-
-@inline
-def lesser(a: float, b: float) -> float:
-    """Unlike min(), this ignores the question of NaN and so becomes one vector instruction."""
-    return a if a < b else b
-
-
-@inline
-def greater(a: float, b: float) -> float:
-    return a if a > b else b
+THINNEST = 1e-9  # degrees; anything thinner is rounding error and has no area
 
 
 @inline
@@ -96,12 +97,19 @@ def _swap(lat: np.ndarray, lon: np.ndarray, k: int, a: int, b: int) -> None:
 
 
 @inline
-def _untangle(lat: np.ndarray, lon: np.ndarray, k: int, x: Four, y: Four) -> float:
-    """Put the corners in an order whose edges do not cross, and return the area."""
+def _turns(x: Four, y: Four) -> Four:
+    """At each corner, twice the signed area of the triangle that it makes with its neighbours."""
     ab = (x[1] - x[0]) * (y[2] - y[0]) - (x[2] - x[0]) * (y[1] - y[0])
     bc = (x[2] - x[0]) * (y[3] - y[0]) - (x[3] - x[0]) * (y[2] - y[0])
     ac = (x[1] - x[0]) * (y[3] - y[0]) - (x[3] - x[0]) * (y[1] - y[0])
-    turns = (ac, ab, ab + bc - ac, bc)
+    return ac, ab, ab + bc - ac, bc
+
+
+@inline
+def _untangle(lat: np.ndarray, lon: np.ndarray, k: int, x: Four, y: Four) -> float:
+    """Put the corners in an order whose edges do not cross, and return the area."""
+    turns = _turns(x, y)
+    ac, ab, _, bc = turns
     as_given = abs(ab + bc)
     if least(turns) > 0 or most(turns) < 0:
         return as_given / 2
@@ -150,10 +158,53 @@ def screen(lat: np.ndarray, lon: np.ndarray, k: int) -> tuple[int, float, float,
     return (WHOLE if has_area else NO_AREA), west, east, south, north
 
 
-@kernel
 def locate_quads(
     lat: np.ndarray, lon: np.ndarray, frame: Frame, boxes: np.ndarray, fates: np.ndarray
 ) -> None:
+    _locate_plain(lat.reshape(-1), lon.reshape(-1), frame, boxes.reshape(-1), fates)
+    _locate_others(lat, lon, frame, boxes, fates)
+
+
+@inline
+def _four_from(corners: np.ndarray, i: int) -> Four:
+    return (
+        np.float64(corners[i]),
+        np.float64(corners[i + 1]),
+        np.float64(corners[i + 2]),
+        np.float64(corners[i + 3]),
+    )
+
+
+@kernel
+def _locate_plain(
+    lat: np.ndarray, lon: np.ndarray, frame: Frame, boxes: np.ndarray, fates: np.ndarray
+) -> None:
+    """Boxes of the footprints that are convex, small and wholly on the grid, as nearly all are.
+
+    The arrays are flat and the loop has no branches, so that LLVM vectorises it.
+    """
+    for k in range(len(fates)):
+        x, y = _four_from(lon, 4 * k), _four_from(lat, 4 * k)
+        west, east, south, north, turns = least(x), most(x), least(y), most(y), _turns(x, y)
+        size = east - west + north - south
+        # A NaN corner makes the area NaN, and so fails the last test.
+        plain = is_located(south, west) & is_located(north, east) & (size <= MAX_FOOTPRINT_DEGREES)
+        plain &= (least(turns) > 0) | (most(turns) < 0)
+        plain &= abs(turns[1] + turns[3]) / 2 > THINNEST * size
+        first_row, last_row = rows_between(frame, south, north)
+        start, end = degrees_between(frame, west, east)
+        first_col, last_col = col_at(frame, start), col_at(frame, end)
+        plain &= (first_row >= 0) & (last_row < frame.grid_rows) & (last_col < frame.grid_cols)
+        boxes[4 * k], boxes[4 * k + 1] = first_row * plain, (last_row - first_row + 1) * plain
+        boxes[4 * k + 2], boxes[4 * k + 3] = first_col * plain, (last_col - first_col + 1) * plain
+        fates[k] = WHOLE if plain else MISSING
+
+
+@kernel
+def _locate_others(
+    lat: np.ndarray, lon: np.ndarray, frame: Frame, boxes: np.ndarray, fates: np.ndarray
+) -> None:
     for k in range(len(lat)):
-        fate, west, east, south, north = screen(lat, lon, k)
-        fates[k] = set_box(boxes, k, frame, west, east, south, north) if fate == WHOLE else fate
+        if fates[k] != WHOLE:
+            fate, west, east, south, north = screen(lat, lon, k)
+            fates[k] = set_box(boxes, k, frame, west, east, south, north) if fate == WHOLE else fate

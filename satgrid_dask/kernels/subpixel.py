@@ -65,7 +65,6 @@ def subpixel_shares(
     shares: np.ndarray,
     areas: np.ndarray,
 ) -> None:
-    shares[:] = 0.0
     offset = 0
     for k in range(len(boxes)):
         box = box_at(boxes, k)
@@ -73,7 +72,7 @@ def subpixel_shares(
             continue
         x, y = unwrapped(lon, k), four_of(lat, k)
         if holds_pole(x):  # a cap has no bilinear subdivision
-            areas[k] = cap_shares(four_of(lon, k), y, box, frame, shares[offset:])
+            areas[k] = cap_shares(four_of(lon, k), y, box, frame, shares, offset)
         else:
             areas[k] = abs(signed_area(x, y))
             n = oversampling(n_oversample, frame, most(x) - least(x), most(y) - least(y))

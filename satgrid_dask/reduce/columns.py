@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from satgrid_dask.footprints import Variable
+from satgrid_dask.jit import inline
 from satgrid_dask.spec.settings import Settings
 
 ABSENT = -1
@@ -27,7 +28,7 @@ class Columns(NamedTuple):
     width: int
 
     def weight_of(self, channel: int) -> int:
-        return WEIGHT if self.channel_weight == ABSENT else self.channel_weight + channel
+        return weight_column(self, channel)
 
     def blank(self, cells: int) -> np.ndarray:
         """Sums of `cells` cells that nothing has touched."""
@@ -36,6 +37,12 @@ class Columns(NamedTuple):
             if first != ABSENT:
                 sums[:, first : first + self.channels] = identity
         return sums
+
+
+@inline
+def weight_column(columns: Columns, channel: int) -> int:
+    """`Columns.weight_of` for kernels, which cannot call methods."""
+    return WEIGHT if columns.channel_weight == ABSENT else columns.channel_weight + channel
 
 
 def sigma_channels(variables: Sequence[Variable]) -> np.ndarray:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from satgrid_dask.jit import inline, kernel
-from satgrid_dask.reduce.columns import ABSENT, SUM, WEIGHT, Columns
+from satgrid_dask.reduce.columns import ABSENT, SUM, Columns, weight_column
 from satgrid_dask.spec.grid import BLOCK, Window
 
 BLOCK_CELLS = BLOCK * BLOCK
@@ -50,19 +50,19 @@ def merge(partials: Sequence[Partial], window: Window, columns: Columns) -> Part
 
     merge([merge([a, b]), c]) has the same bits as merge([a, b, c]).
     """
-    chosen = [(partial, partial.blocks_in(window)) for partial in partials]
-    keys = np.unique(
-        np.concatenate([np.empty(0, np.int64), *(each.keys[blocks] for each, blocks in chosen)])
-    )
-    sums = columns.blank(len(keys) * BLOCK_CELLS)
+    if any(partial.sums.shape[1] != columns.width for partial in partials):
+        raise ValueError(f"Partials to merge must all have {columns.width} columns.")
+    chosen = [(each, blocks) for each in partials if len(blocks := each.blocks_in(window))]
+    keys = np.concatenate([np.empty(0, np.int64), *(each.keys[blocks] for each, blocks in chosen)])
+    keys.sort()
+    keys = keys[np.diff(keys, prepend=-1) > 0]  # np.unique() hashes, which is slower here
+    sums, block_size = columns.blank(len(keys) * BLOCK_CELLS), BLOCK_CELLS * columns.width
     for partial, blocks in chosen:
-        if len(blocks):
-            # Arrays that came over the wire may be read-only; one compiled form serves both.
-            source = partial.sums.view()
-            source.flags.writeable = False
-            _merge_blocks(
-                sums, np.searchsorted(keys, partial.keys[blocks]), source, blocks, columns
-            )
+        # Arrays that came over the wire may be read-only; one compiled form serves both.
+        source = partial.sums.reshape(-1, block_size)
+        source.flags.writeable = False
+        places = np.searchsorted(keys, partial.keys[blocks])
+        _merge_blocks(sums.reshape(-1, block_size), places, source, blocks, columns)
     return Partial(keys, sums)
 
 
@@ -70,15 +70,14 @@ def merge(partials: Sequence[Partial], window: Window, columns: Columns) -> Part
 def _merge_blocks(
     sums: np.ndarray, blocks: np.ndarray, other: np.ndarray, others: np.ndarray, columns: Columns
 ) -> None:
+    """`sums` and `other` hold one block in each row."""
     for i in range(len(blocks)):
-        into = sums[blocks[i] * BLOCK_CELLS : (blocks[i] + 1) * BLOCK_CELLS]
-        part = other[others[i] * BLOCK_CELLS : (others[i] + 1) * BLOCK_CELLS]
+        into, part = sums[blocks[i]], other[others[i]]
         if columns.deviation != ABSENT:
             _add_spread_of_means(into, part, columns)
         if columns.added == columns.width:
-            flat_into, flat_part = into.reshape(-1), part.reshape(-1)
-            for j in range(len(flat_into)):
-                flat_into[j] += flat_part[j]
+            for j in range(len(into)):
+                into[j] += part[j]
         else:
             _merge_with_extremes(into, part, columns)
 
@@ -87,21 +86,22 @@ def _merge_blocks(
 def _add_spread_of_means(into: np.ndarray, part: np.ndarray, columns: Columns) -> None:
     """The pairwise update of Chan, Golub and LeVeque (1979)."""
     for channel in range(columns.channels):
-        weight = WEIGHT if columns.channel_weight == ABSENT else columns.channel_weight + channel
-        for cell in range(BLOCK_CELLS):
-            left, right = into[cell, weight], part[cell, weight]
+        for cell in range(0, len(into), columns.width):
+            weight, total = cell + weight_column(columns, channel), cell + SUM + channel
+            left, right = into[weight], part[weight]
             if left > 0 and right > 0:
-                gap = part[cell, SUM + channel] / right - into[cell, SUM + channel] / left
-                into[cell, columns.deviation + channel] += gap * gap * left * right / (left + right)
+                gap = part[total] / right - into[total] / left
+                spread = gap * gap * left * (right / (left + right))
+                into[cell + columns.deviation + channel] += spread
 
 
 @inline
 def _merge_with_extremes(into: np.ndarray, part: np.ndarray, columns: Columns) -> None:
     first_maximum = columns.width if columns.maximum == ABSENT else columns.maximum
-    for cell in range(BLOCK_CELLS):
-        for column in range(columns.added):
-            into[cell, column] += part[cell, column]
-        for column in range(columns.added, first_maximum):
-            into[cell, column] = min(into[cell, column], part[cell, column])
-        for column in range(first_maximum, columns.width):
-            into[cell, column] = max(into[cell, column], part[cell, column])
+    for cell in range(0, len(into), columns.width):
+        for j in range(cell, cell + columns.added):
+            into[j] += part[j]
+        for j in range(cell + columns.added, cell + first_maximum):
+            into[j] = min(into[j], part[j])
+        for j in range(cell + first_maximum, cell + columns.width):
+            into[j] = max(into[j], part[j])
