@@ -28,7 +28,7 @@ def plot(
     ] = None,
     limits: Annotated[
         str | None,
-        Option("--range", metavar="LOW,HIGH", help="Of the colours. [default: percentiles 1, 99]"),
+        Option("--range", metavar="LOW,HIGH", help="Of the colours. [default: the middle 99 %]"),
     ] = None,
     cmap: Annotated[str, Option(metavar="NAME", help="A Matplotlib colour map.")] = "viridis",
     overwrite: options.Overwrite = False,
@@ -63,6 +63,86 @@ def plot(
             overwrite=overwrite,
         )
     )
+
+
+def merge(
+    sources: Annotated[
+        list[str], Argument(metavar="IN...", help="Outputs made with the same settings.")
+    ],
+    out: Annotated[str, Option("--out", "-o", metavar="OUT", help="OUT.zarr or OUT.nc.")],
+    step: Annotated[
+        str | None,
+        Option(
+            "--step",
+            metavar="STEP",
+            help="Length of the new time bins: all, 1d, 8d, 1mo, 1y, ... [default: the inputs']",
+        ),
+    ] = None,
+    res: Annotated[
+        str | None,
+        Option(metavar="DEG|DLAT,DLON", help="A whole multiple of the inputs' cell size."),
+    ] = None,
+    overwrite: options.Overwrite = False,
+) -> None:
+    """Combine outputs, or coarsen them in time and space, without the Level-2 files.
+
+    Means, standard deviations and weights are those of one direct run.
+
+    \b
+    Examples:
+      satgrid-dask merge 2021.zarr 2022.zarr -o both.zarr
+      satgrid-dask merge daily/*.nc --step 1mo -o monthly.nc
+      satgrid-dask merge no2.zarr --step all --res 1 -o overview.nc
+    """
+    from satgrid_dask.cli.progress import progress_bar
+    from satgrid_dask.results.merging.run import merge_results
+
+    cell = None if res is None else options.cell_size(res)
+    with progress_bar() as progress:
+        lines = merge_results(
+            sources, out, step=step, cell=cell, overwrite=overwrite, progress=progress
+        )
+    _show(lines)
+
+
+def export(
+    source: _Input,
+    out: Annotated[str, Option("--out", "-o", metavar="OUT", help="OUT.zarr, OUT.nc or OUT.tif.")],
+    variable: Annotated[
+        str | None, Option(metavar="NAME", help="GeoTIFF: only this variable.")
+    ] = None,
+    time: Annotated[
+        str | None, Option(metavar="DATE", help="GeoTIFF: only the time bin that holds it.")
+    ] = None,
+    layer: Annotated[
+        int | None, Option(metavar="N", help="GeoTIFF: only this layer, counted from 0.")
+    ] = None,
+    overwrite: options.Overwrite = False,
+) -> None:
+    """Convert an output to Zarr, NetCDF or Cloud-Optimised GeoTIFF.
+
+    A GeoTIFF has one band for each variable, time bin and layer.
+
+    \b
+    Examples:
+      satgrid-dask export no2.zarr -o no2.nc
+      satgrid-dask export no2.nc -o s3://bucket/no2.zarr
+      satgrid-dask export no2.zarr --variable no2 --time 2021-07-09 -o no2.tif
+    """
+    from satgrid_dask.cli.progress import progress_bar
+    from satgrid_dask.results.export import export_result
+
+    with progress_bar() as progress:
+        lines = export_result(
+            source,
+            out,
+            variable=variable,
+            time=time,
+            layer=layer,
+            overwrite=overwrite,
+            progress=progress,
+        )
+    _show(lines)
 
 
 def _show(lines: dict[str, str]) -> None:

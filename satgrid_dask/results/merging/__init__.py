@@ -1,0 +1,1 @@
+"""Combining outputs and coarsening them, with the result that one direct run would give."""

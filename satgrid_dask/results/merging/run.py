@@ -1,0 +1,91 @@
+"""A merge from its inputs to its output."""
+
+import os
+import warnings
+from collections.abc import Iterable, Sequence
+from copy import deepcopy
+from typing import Any
+
+from satgrid_dask.engine.runner import Progress
+from satgrid_dask.errors import ConfigError, SatgridWarning
+from satgrid_dask.outputs.schema import Schema, global_attributes
+from satgrid_dask.results.merging.agreement import check_agreement
+from satgrid_dask.results.merging.combining import Combiner
+from satgrid_dask.results.merging.origins import RECORD_KEY, Origin, check_distinct, origins_of
+from satgrid_dask.results.merging.recipe import Recipe, recipe_for
+from satgrid_dask.results.merging.timeline import Timeline, timeline_for
+from satgrid_dask.results.selection import name_period
+from satgrid_dask.results.stored import Result, open_result
+from satgrid_dask.results.writing import write_dataset
+from satgrid_dask.spec.time import Period
+
+_SHOWN = 3
+
+
+def merge_results(
+    sources: Iterable[str | os.PathLike[str]],
+    out: str | os.PathLike[str],
+    *,
+    step: str | None = None,
+    cell: tuple[float, float] | None = None,
+    overwrite: bool = False,
+    progress: Progress | None = None,
+) -> dict[str, str]:
+    """Write the merged output, warn of what was left out, and return lines that describe it."""
+    results = sorted(map(open_result, sources), key=lambda each: (each.schema.bins[0], each.path))
+    if not results:
+        raise ConfigError("There is nothing to merge: name at least one input.")
+    check_agreement(results)
+    origins = [origin for result in results for origin in origins_of(result)]
+    doubtful = check_distinct(origins)
+    timeline, recipe = timeline_for(results, step), recipe_for(results, cell)
+    combiner = Combiner(recipe, doubtful)
+
+    attrs = global_attributes(_record(results[0], origins, timeline, recipe))
+    attrs["history"] += "; merged by satgrid-dask merge"
+    schema = Schema(recipe.grid, timeline.bins, recipe.gridded, attrs, results[0].schema.layout)
+    written = write_dataset(
+        schema,
+        lambda time_bin, chunk: combiner.combine(timeline.members[time_bin], chunk),
+        out,
+        results,
+        overwrite,
+        progress,
+    )
+
+    notes = [*recipe.warnings, *combiner.warnings()]
+    if gaps := timeline.gaps([period for each in origins for period in each.periods]):
+        notes.append(_about_gaps(gaps))
+    if doubtful:
+        notes.append(
+            f"{_some([str(each) for each in doubtful])} overlap in time, and do not list their "
+            "files. A Level-2 file that is in more than one of them has been counted twice."
+        )
+    for note in notes:
+        warnings.warn(note, SatgridWarning, stacklevel=2)
+    bins_read = sum(map(len, timeline.members))
+    return {"Inputs": f"{len(results):,}, with {bins_read:,} time bins in all", **written}
+
+
+def _record(
+    first: Result, origins: Sequence[Origin], timeline: Timeline, recipe: Recipe
+) -> dict[str, Any]:
+    """The job that would give this output directly, and the jobs that it came from."""
+    record = deepcopy(first.record)
+    kept = {meaning.statistic for meaning in recipe.meanings.values()}
+    record["settings"]["stats"] = [each for each in record["settings"]["stats"] if each in kept]
+    record["source"]["folder"] = None
+    record.update(grid=recipe.grid.model_dump(mode="json"), time=timeline.record, files=[])
+    return {**record, RECORD_KEY: [origin.record() for origin in origins]}
+
+
+def _about_gaps(gaps: Sequence[Period]) -> str:
+    return (
+        f"No input covers {_some(list(map(name_period, gaps)))}. The time bins there are empty, "
+        "or hold only a part of their time."
+    )
+
+
+def _some(names: Sequence[str]) -> str:
+    more = len(names) - _SHOWN
+    return ", ".join(names[:_SHOWN]) + (f" and {more:,} more" if more > 0 else "")
