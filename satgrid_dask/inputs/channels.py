@@ -9,7 +9,7 @@ import numpy as np
 from satgrid_dask.footprints import Variable
 from satgrid_dask.inputs.comparing import holds
 from satgrid_dask.inputs.contract import ReadRequest
-from satgrid_dask.inputs.decoding import attribute, text_attribute
+from satgrid_dask.inputs.decoding import Codec, attribute, text_attribute
 from satgrid_dask.inputs.fields import Catalog, Field
 from satgrid_dask.inputs.formats.base import Rows, Unusable
 from satgrid_dask.inputs.geolocation.base import Locator
@@ -18,6 +18,7 @@ from satgrid_dask.inputs.vegetation import LONG_NAMES, vegetation_indices
 from satgrid_dask.spec.filters import Comparison
 from satgrid_dask.spec.source import VEGETATION_INDICES, Decoding
 
+_BLOCK = 1 << 16
 # What products write for "no unit". UDUNITS, and so CF, knows none of them.
 _NO_UNIT = re.compile(
     r"none|n/?a|-|(.*, )?no ?units?|unitless|dimensionless|reflectance|ndvi|evi|rank|bit field"
@@ -65,13 +66,15 @@ class Channels:
         first = 0
         for name, field in self._fields.items():
             stored, codec = selection.carried[f"value {name}"], field.codec
-            if self._request.missing == "joint":
-                self._catalog.check_for_fill(field.array, stored)
-                layers = codec.scaled(stored, self._dtype)
-            else:
-                self._catalog.check_for_fill(field.array, stored[codec.valid(stored)])
-                layers = codec.physical(stored, self._dtype)
-            values[first : first + field.fit.width] = layers.T
+            joint = self._request.missing == "joint"  # then all that is left is valid
+            self._catalog.check_for_fill(
+                field.array, stored if joint else stored[codec.valid(stored)]
+            )
+            decode = codec.scaled if joint else codec.physical
+            for block in _blocks(len(stored)):
+                values[first : first + field.fit.width, block] = decode(
+                    stored[block], self._dtype
+                ).T
             first += field.fit.width
         for channel, name in enumerate(self._indices, first):
             values[channel] = selection.carried[f"value {name}"]
@@ -130,7 +133,7 @@ class Channels:
             )
         return field
 
-    def _band(self, band: str, selection: Selection) -> tuple[np.ndarray, Any]:
+    def _band(self, band: str, selection: Selection) -> tuple[np.ndarray, Codec]:
         name = self._source.band(band)
         field = self._fields[name]
         if field.fit.width != 1:
@@ -143,12 +146,15 @@ class Channels:
         return selection.carried[f"value {name}"][:, 0], field.codec
 
     def _add_indices(self, selection: Selection, joint: bool) -> None:
-        bands = (self._band(band, selection) for band in ("red", "nir", "blue", "swir"))
-        indices = vegetation_indices(*(codec.physical(stored.copy()) for stored, codec in bands))
-        defined = np.ones(len(selection.rows), bool)
-        for name, index in indices.items():
-            selection.carried[f"value {name}"] = index.astype(self._dtype, copy=False)
-            defined &= ~np.isnan(index)
+        bands = [self._band(band, selection) for band in ("red", "nir", "blue", "swir")]
+        count, carried = len(selection.rows), selection.carried
+        carried.update({f"value {name}": np.empty(count, self._dtype) for name in self._indices})
+        defined = np.ones(count, bool)
+        for block in _blocks(count):
+            reflectances = (codec.physical(stored[block].copy()) for stored, codec in bands)
+            for name, index in vegetation_indices(*reflectances).items():
+                carried[f"value {name}"][block] = index
+                defined[block] &= ~np.isnan(index)
         if joint:
             selection.keep(defined, "undefined_vegetation_index")
 
@@ -181,6 +187,11 @@ class Channels:
                 steps = np.diff(coords)
                 return tuple(coords.tolist()) if (steps > 0).all() or (steps < 0).all() else None
         return None
+
+
+def _blocks(count: int) -> list[slice]:
+    """Stretches whose intermediate results stay in the processor's cache."""
+    return [slice(start, start + _BLOCK) for start in range(0, count, _BLOCK)]
 
 
 def _attributes(field: Field) -> dict[str, Any]:

@@ -66,6 +66,8 @@ class Codec:
             # Dividing last gives the float nearest to the decimal: 35 × 0.01 is not 0.35.
             divisor = math.lcm(self.scale.denominator, self.offset.denominator)
             divisor = divisor if divisor < 2**40 else 1
+            if self.scale * divisor == 1 and not self.offset and divisor < 2**24:
+                return np.divide(stored, divisor, dtype=np.result_type(dtype, self.precision))
             values = stored.astype(np.float64)
             if self.scale * divisor != 1:
                 values *= float(self.scale * divisor)

@@ -25,4 +25,4 @@ def vegetation_indices(
 
 def _ratio(above: np.ndarray, below: np.ndarray) -> np.ndarray:
     # Where the exact sum is 0, rounding leaves 1e-16, and the quotient would swamp its cell.
-    return np.divide(above, below, out=np.full_like(above, np.nan), where=np.abs(below) > 1e-9)
+    return above / np.where(np.abs(below) > 1e-9, below, np.nan)

@@ -78,12 +78,12 @@ class Options(Decoding):
     method: Method | None = None
     across_track_edge: Literal[0, 1] | None = None  # 0: corners 0 and 1 lie across track
     estimate_corners: bool = False
-    radius: float | None = Field(None, gt=0)
+    radius: float | None = Field(default=None, gt=0)
     radius_unit: Literal["degrees", "km", "m"] = "degrees"
     transpose_data: bool = False
-    min_count: int | None = Field(None, ge=0)
+    min_count: int | None = Field(default=None, ge=0)
     min_nir_reflectance: float | None = None
-    modis_pixels: int | None = Field(None, ge=1, le=MAX_MODIS_PIXELS)
+    modis_pixels: int | None = Field(default=None, ge=1, le=MAX_MODIS_PIXELS)
     vegetation_indices: bool = False
     vegetation_red: str | None = None
     vegetation_nir: str | None = None
@@ -129,7 +129,7 @@ class Source(Spec):
     weight: Weight | None = None
     time: SoundingTime | None = None
     decode: dict[str, Decoding] = Field(default_factory=dict)  # by output name or path
-    options: Options = Field(default_factory=lambda: Options())
+    options: Options = Field(default_factory=Options)
 
     @property
     def provider(self) -> str:

@@ -91,7 +91,7 @@ def write_hdf5(path, variables, **options):
     return path
 
 
-def write_hdf4(path, variables, metadata=None):
+def write_hdf4(path, variables, metadata=None, deflate=True):
     kinds = {"i2": SDC.INT16, "u1": SDC.UINT8, "f4": SDC.FLOAT32, "f8": SDC.FLOAT64}
     root = SD(str(path), SDC.WRITE | SDC.CREATE)
     for name, (dims, values, attrs) in variables.items():
@@ -100,6 +100,8 @@ def write_hdf4(path, variables, metadata=None):
             dataset.dim(axis).setname(dim)
         for key, value in attrs.items():
             dataset.setfillvalue(value) if key == "_FillValue" else setattr(dataset, key, value)
+        if deflate:
+            dataset.setcompress(SDC.COMP_DEFLATE, 1)
         dataset[:] = values
         dataset.endaccess()
     if metadata:

@@ -17,6 +17,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from pyhdf.SD import SD
 from reader_files import (
     CENTRES,
     CORNERS,
@@ -45,8 +46,9 @@ def footprints(path):
 
 def in_format(folder, kind):
     variables, path = swath(30, 20), folder / f"granule-{kind}.dat"
-    if kind == "HDF4":
-        return write_hdf4(path, {name: (*entry, {}) for name, entry in variables.items()})
+    if "HDF4" in kind:
+        described = {name: (*entry, {}) for name, entry in variables.items()}
+        return write_hdf4(path, described, deflate=kind == "HDF4")
     if kind in ("HDF5", "user block"):
         arrays = {name: values for name, (_, values) in variables.items()}
         return write_hdf5(path, arrays, userblock_size=1024 if kind == "user block" else None)
@@ -70,7 +72,9 @@ def no_pauses(monkeypatch):
     monkeypatch.setattr(opening, "RETRY_SECONDS", (0, 0, 0))
 
 
-@pytest.mark.parametrize("kind", ["NETCDF4", *NETCDF3, "HDF5", "user block", "HDF4", "zip"])
+@pytest.mark.parametrize(
+    "kind", ["NETCDF4", *NETCDF3, "HDF5", "user block", "HDF4", "plain HDF4", "zip"]
+)
 def test_format_is_told_by_content(tmp_path, kind):
     assert_is_the_swath(footprints(in_format(tmp_path, kind).rename(tmp_path / "granule.zip")))
 
@@ -95,6 +99,34 @@ def test_every_real_hdf5_variable_equals_netcdf4(real):
         with netCDF4.Dataset(path) as root:
             with_file(str(path), functools.partial(compare, root=root))
     assert len(compared) > 400
+
+
+def test_real_hdf4_variables_equal_the_library(real):
+    def compare(file, root):
+        arrays = file.arrays()
+        for array in arrays[:: 1 + len(arrays) // 15]:
+            np.testing.assert_array_equal(array.read(), root.select(array.path).get(), strict=True)
+        return len(arrays)
+
+    for path in map(str, real.glob("*/*.hdf")):
+        root = SD(path)
+        assert with_file(path, functools.partial(compare, root=root)) == len(root.datasets())
+        root.end()
+
+
+def test_damage_to_a_real_hdf4_file_never_gives_wrong_numbers(real, tmp_path):
+    def fpar(path):
+        return with_file(str(path), lambda file: file.find("Fpar_500m").read())
+
+    path, copy = only(real / "modis_mcd15a2h"), tmp_path / "a.hdf"
+    right, content, refused = fpar(path), path.read_bytes(), 0
+    for at in range(20_000, 700_000, 40_000):
+        copy.write_bytes(content[:at] + bytes([content[at] ^ 1]) + content[at + 1 :])
+        try:
+            assert np.array_equal(fpar(copy), right)
+        except InputError:
+            refused += 1
+    assert refused > 5
 
 
 @settings(max_examples=80, derandomize=True, deadline=None, database=None)

@@ -132,7 +132,7 @@ def test_pixel_corners_have_the_area_of_the_pixel(tmp_path):
 
 def test_tile_outside_the_box_is_not_decoded(tmp_path, monkeypatch):
     path = write_tile(tmp_path / "a.hdf")
-    monkeypatch.delattr(Hdf4Array, "_read")
+    monkeypatch.setattr(Hdf4Array, "_take", None)
     for box in ((0, 40, 10, 50), (-160, 0, -120, 10)):
         assert read_tile(path, bbox=box).dropped == {"outside_grid": 36}
 

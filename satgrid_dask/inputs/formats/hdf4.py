@@ -6,8 +6,10 @@ from typing import Any
 import numpy as np
 
 from satgrid_dask.errors import ConfigError
-from satgrid_dask.inputs.formats.base import Array, Dims, File, as_attribute, as_texts
+from satgrid_dask.inputs.formats.base import Array, Dims, File, Rows, as_attribute, as_texts
 from satgrid_dask.inputs.formats.blobs import Blob
+from satgrid_dask.inputs.formats.chunks import DeflatedChunks
+from satgrid_dask.inputs.formats.hdf4_storage import Hdf4Storage
 from satgrid_dask.storage import C_LIBRARY_LOCK
 
 _TYPES = {3: "u1", 5: "f4", 6: "f8", 20: "i1", 21: "u1", 22: "i2", 23: "u2", 24: "i4", 25: "u4"}
@@ -22,6 +24,7 @@ class Hdf4File(File):
             from pyhdf.SD import SD
         except ImportError:
             raise ConfigError("HDF4 files need pyhdf. Install satgrid-dask[modis].") from None
+        self.storage = Hdf4Storage(blob)
         # Held here so that they end in `close`, under the lock, and not in the garbage collector.
         self._selected: dict[str, Any] = {}
         with C_LIBRARY_LOCK:
@@ -53,7 +56,7 @@ class Hdf4File(File):
         with C_LIBRARY_LOCK:
             if path not in self._selected:
                 self._selected[path] = self._sd.select(number)
-        return Hdf4Array(path, self._selected[path], dims, shape, code)
+        return Hdf4Array(self.storage, path, self._selected[path], dims, shape, code)
 
     def _structure_text(self, name: str) -> str | None:
         # pyhdf builds text one character at a time, so the other attributes are left unread.
@@ -63,9 +66,16 @@ class Hdf4File(File):
 
 class Hdf4Array(Array):
     def __init__(
-        self, path: str, dataset: Any, dims: tuple[str, ...], shape: tuple[int, ...], code: int
+        self,
+        storage: Hdf4Storage,
+        path: str,
+        dataset: Any,
+        dims: tuple[str, ...],
+        shape: tuple[int, ...],
+        code: int,
     ) -> None:
         self.path, self._dataset, self._dims, self._stored_shape = path, dataset, dims, shape
+        self._storage = storage
         self._is_text = code == _CHARACTERS
         self.shape = shape[:-1] if self._is_text else shape
         self.dtype = np.dtype(object if self._is_text else _TYPES.get(code, "V1"))
@@ -80,6 +90,19 @@ class Hdf4Array(Array):
     def attrs(self) -> dict[str, Any]:
         with C_LIBRARY_LOCK:
             return _attributes(self._dataset.attributes(full=True))
+
+    @cached_property
+    def _chunks(self) -> DeflatedChunks | None:
+        if self._is_text:
+            return None
+        with C_LIBRARY_LOCK:
+            ref = self._dataset.ref()
+        return self._storage.deflated_chunks(ref, self.path, self.shape, self.dtype)
+
+    def _take(self, rows: Rows, width: int) -> np.ndarray:
+        if self._chunks is not None and self._chunks.holds_whole_rows(width):
+            return self._chunks.take(rows, width)
+        return super()._take(rows, width)
 
     def _read(self, axis: int, first: int, last: int) -> np.ndarray:
         start, count = [0] * len(self._stored_shape), list(self._stored_shape)

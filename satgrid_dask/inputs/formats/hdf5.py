@@ -1,5 +1,6 @@
 """HDF5, and with it NetCDF-4 and HDF-EOS5."""
 
+import math
 from functools import cached_property
 from typing import Any
 
@@ -16,8 +17,8 @@ from satgrid_dask.inputs.formats.base import (
     slab_at,
 )
 from satgrid_dask.inputs.formats.blobs import Blob
+from satgrid_dask.inputs.formats.chunks import DeflatedChunks, Extents, chunk_starts, is_decodable
 from satgrid_dask.inputs.formats.eos import structure_of
-from satgrid_dask.inputs.formats.hdf5_chunks import DeflatedChunks, deflated_chunks
 
 _BOOKKEEPING = {
     "CLASS",
@@ -29,6 +30,8 @@ _BOOKKEEPING = {
     "_NCProperties",
     "_nc3_strict",
 }
+_DEFLATE, _SHUFFLE = h5py.h5z.FILTER_DEFLATE, h5py.h5z.FILTER_SHUFFLE
+_FEWEST_ELEMENTS = 256  # in a chunk; on smaller ones the library's C loop beats a Python one
 _BARE_DIMENSION = "This is a netCDF dimension but not a netCDF variable"
 _RENAMED = "_nc4_non_coord_"  # netCDF-C's prefix for a variable that shares a dimension's name
 
@@ -112,7 +115,33 @@ class Hdf5Array(Array):
 
     @cached_property
     def _chunks(self) -> DeflatedChunks | None:
-        return deflated_chunks(self._dataset, self._file.blob, self.path)
+        """None if anything about them is unusual, and so is left to the library."""
+        dataset, blob, shape = self._dataset, self._file.blob, self.shape
+        chunk, dtype = dataset.chunks, dataset.dtype
+        if chunk is None or dtype.kind not in "iuf" or not dtype.isnative:
+            return None
+        properties = dataset.id.get_create_plist()
+        filters = [properties.get_filter(n)[0] for n in range(properties.get_nfilters())]
+        if (
+            filters not in ([_DEFLATE], [_SHUFFLE, _DEFLATE])
+            or not is_decodable(shape, chunk)
+            or math.prod(chunk) < _FEWEST_ELEMENTS
+            or dataset.id.get_type() != h5py.h5t.py_create(dtype)
+            or not hasattr(dataset.id, "chunk_iter")
+            or self._file.root.userblock_size
+            or dataset.id.fileno != self._file.root.id.fileno  # an external link
+        ):
+            return None
+        found: list[Any] = []
+        dataset.id.chunk_iter(found.append)
+        places: dict[tuple[int, ...], Extents] = {
+            each.chunk_offset: ((each.byte_offset, each.size),)
+            for each in found
+            if not each.filter_mask
+        }
+        if len(places) != math.prod(map(len, chunk_starts(shape, chunk))):
+            return None  # some were never written, or were stored without a filter
+        return DeflatedChunks.of(self.path, blob, shape, chunk, dtype, places, len(filters) == 2)
 
     def plane(self, at: tuple[int, ...]) -> np.ndarray:
         return self._dataset[(..., *at)].astype(self.dtype)

@@ -11,6 +11,7 @@ from satgrid_dask.inputs.formats.base import Rows, Unusable, positions
 from satgrid_dask.inputs.formats.eos import Structure
 from satgrid_dask.inputs.geolocation.base import Pair
 from satgrid_dask.inputs.geolocation.box import Box
+from satgrid_dask.jit import kernel
 
 TILES_ACROSS, TILES_DOWN = 36, 18
 _TILE_DEGREES = 10
@@ -77,13 +78,14 @@ class SinusoidalGrid:
     def centres(self, rows: Rows) -> Pair:
         """Longitudes beyond ±180 are off the Earth."""
         y, x = self._axes(0.5)
-        line, column = self._lines_and_columns(rows)
-        return y.take(line), x.take(column) / np.cos(np.radians(y)).take(line)
+        lat, lon = np.empty(len(rows)), np.empty(len(rows))
+        _place_centres(positions(rows), y, np.cos(np.radians(y)), x[:-1], lat, lon)
+        return lat, lon
 
     def corners(self, rows: Rows) -> Pair:
         y, x = self._axes(0.0)
         y = np.clip(y, -90, 90)
-        line, column = self._lines_and_columns(rows)
+        line, column = np.divmod(positions(rows), self.shape[1])
         line, column = line[:, None] + [1, 1, 0, 0], column[:, None] + [0, 1, 1, 0]
         lon = x.take(column) / np.cos(np.radians(y)).take(line)
         return y.take(line), np.clip(lon, -180, 180, out=lon)
@@ -110,7 +112,18 @@ class SinusoidalGrid:
         y = self.top + down * (self.bottom - self.top)
         return y, self.left + across * (self.right - self.left)
 
-    def _lines_and_columns(self, rows: Rows) -> Pair:
-        index = positions(rows)
-        line = index // self.shape[1]
-        return line, index - line * self.shape[1]
+
+@kernel
+def _place_centres(
+    index: np.ndarray,
+    y: np.ndarray,
+    cos_y: np.ndarray,
+    x: np.ndarray,
+    lat: np.ndarray,
+    lon: np.ndarray,
+) -> None:
+    line = 0
+    for k in range(len(index)):
+        while index[k] >= (line + 1) * len(x):
+            line += 1
+        lat[k], lon[k] = y[line], x[index[k] - line * len(x)] / cos_y[line]

@@ -1,21 +1,19 @@
-"""Deflated HDF5 chunks, decoded without the library: faster, and free of its global lock."""
+"""Deflated chunks, decoded without the HDF libraries: faster, and free of their global locks."""
 
 import itertools
 import math
 import sys
 from dataclasses import dataclass
-from typing import Any
+from typing import Self
 
 import deflate
-import h5py
 import numpy as np
 
 from satgrid_dask.inputs.formats.base import Rows, Unusable, leading_axis
 from satgrid_dask.inputs.formats.blobs import Blob
 from satgrid_dask.jit import kernel
 
-_DEFLATE, _SHUFFLE = h5py.h5z.FILTER_DEFLATE, h5py.h5z.FILTER_SHUFFLE
-_FEWEST_ELEMENTS = 256  # in a chunk; on smaller ones the library's C loop beats this Python one
+Extents = tuple[tuple[int, int], ...]  # the byte offset and count of each piece of a chunk
 
 
 @dataclass(frozen=True)
@@ -26,9 +24,27 @@ class DeflatedChunks:
     blob: Blob
     shape: tuple[int, ...]  # this, `chunk` and the keys of `places` start at the leading axis
     chunk: tuple[int, ...]
-    dtype: np.dtype
+    dtype: np.dtype  # native
+    places: dict[tuple[int, ...], Extents]  # by the position of the chunk's first element
+    stored: np.dtype
     shuffled: bool
-    places: dict[tuple[int, ...], tuple[int, int]]  # first element: byte offset and byte count
+    fill: bytes  # one stored element, for chunks that were never written
+
+    @classmethod
+    def of(
+        cls,
+        path: str,
+        blob: Blob,
+        shape: tuple[int, ...],
+        chunk: tuple[int, ...],
+        stored: np.dtype,
+        places: dict[tuple[int, ...], Extents],
+        shuffled: bool = False,
+        fill: bytes = b"",
+    ) -> Self:
+        axis, native = leading_axis(shape), stored.newbyteorder("=")
+        places = {corner[axis:]: extents for corner, extents in places.items()}
+        return cls(path, blob, shape[axis:], chunk[axis:], native, places, stored, shuffled, fill)
 
     @property
     def _band_size(self) -> int:
@@ -67,8 +83,7 @@ class DeflatedChunks:
             return
         whole = np.empty((self.chunk[0], *self.shape[1:]), self.dtype)
         chunk = np.empty(self.chunk, self.dtype)
-        starts = (range(0, *axis) for axis in zip(self.shape[1:], self.chunk[1:], strict=True))
-        for corner in itertools.product(*starts):
+        for corner in itertools.product(*chunk_starts(self.shape, self.chunk)[1:]):
             self._decode(chunk.reshape(-1), (top, *corner), 0)
             spans = zip((0, *corner), self.chunk, strict=True)
             part = whole[tuple(slice(start, start + size) for start, size in spans)]
@@ -76,10 +91,14 @@ class DeflatedChunks:
         out[...] = whole.reshape(-1)[first : first + len(out)]
 
     def _decode(self, out: np.ndarray, corner: tuple[int, ...], first: int) -> None:
+        if corner not in self.places:
+            out[...] = np.frombuffer(self.fill, self.stored, 1)
+            return
         itemsize = self.dtype.itemsize
+        packed = b"".join([self.blob.read(*extent) for extent in self.places[corner]])
         expected = math.prod(self.chunk) * itemsize
         try:
-            raw = deflate.zlib_decompress(self.blob.read(*self.places[corner]), expected)
+            raw = deflate.zlib_decompress(packed, expected)
         except deflate.DeflateError:
             raw = bytearray()
         if len(raw) != expected:
@@ -88,42 +107,21 @@ class DeflatedChunks:
             planes = np.frombuffer(raw, np.uint8).reshape(itemsize, -1)
             _unshuffle(tuple(planes[:, first : first + len(out)]), out.view(f"u{itemsize}"))
         else:
-            out[...] = np.frombuffer(raw, self.dtype, len(out), first * itemsize)
+            out[...] = np.frombuffer(raw, self.stored, len(out), first * itemsize)
 
 
-def deflated_chunks(dataset: h5py.Dataset, blob: Blob, path: str) -> DeflatedChunks | None:
-    """The dataset's chunks, or None if anything about them is unusual and needs the library."""
-    chunk, dtype, shape = dataset.chunks, dataset.dtype, dataset.shape
-    if chunk is None or dtype.kind not in "iuf" or not dtype.isnative or sys.byteorder != "little":
-        return None
-    properties = dataset.id.get_create_plist()
-    filters = [properties.get_filter(n)[0] for n in range(properties.get_nfilters())]
-    axis = leading_axis(shape)
-    if (
-        filters not in ([_DEFLATE], [_SHUFFLE, _DEFLATE])
-        or math.prod(chunk[:axis]) != 1
-        or math.prod(chunk) < _FEWEST_ELEMENTS
-        or dataset.id.get_type() != h5py.h5t.py_create(dtype)
-        or not hasattr(dataset.id, "chunk_iter")
-        or dataset.file.userblock_size
-        or dataset.file.filename not in (blob.local_path, repr(blob.stream))  # an external link
-    ):
-        return None
-    found: list[Any] = []
-    dataset.id.chunk_iter(found.append)
-    places = {
-        each.chunk_offset[axis:]: (each.byte_offset, each.size)
-        for each in found
-        if not each.filter_mask
-    }
-    if len(places) != math.prod(-(-size // step) for size, step in zip(shape, chunk, strict=True)):
-        return None  # some were never written, or were stored without a filter
-    return DeflatedChunks(path, blob, shape[axis:], chunk[axis:], dtype, len(filters) == 2, places)
+def chunk_starts(shape: tuple[int, ...], chunk: tuple[int, ...]) -> list[range]:
+    return [range(0, size, step) for size, step in zip(shape, chunk, strict=True)]
+
+
+def is_decodable(shape: tuple[int, ...], chunk: tuple[int, ...]) -> bool:
+    """Whether chunks end where the array does on the axes before the leading one."""
+    return math.prod(chunk[: leading_axis(shape)]) == 1 and sys.byteorder == "little"
 
 
 @kernel
 def _unshuffle(planes: tuple[np.ndarray, ...], out: np.ndarray) -> None:
-    """Join the first, second, ... bytes of each element. A tuple's fixed length lets it vectorise."""
+    """Join the first, second, ... bytes of each element. As a tuple they vectorise."""
     for i in range(len(out)):
         word = np.uint64(0)
         for byte in range(len(planes)):
