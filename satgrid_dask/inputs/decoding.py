@@ -4,6 +4,7 @@ import math
 import re
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -23,6 +24,7 @@ _DEFAULT_FILLS = {
 }
 _INTEGER_ENDS = {-32768, -32767, 32767, 65535, -2147483648, -2147483647, 2147483647, 4294967295}
 _NINES = re.compile(r"-?9{3,}(\.9*0?)?")
+_OTHER_SCALES = ("slope", "scale", "factor", "gain")  # some multiply, some divide
 _DIVISORS = {10**power for power in range(1, 7)}
 
 
@@ -152,14 +154,29 @@ def undeclared_fill(stored: np.ndarray) -> Any:
     return None
 
 
-def looks_like_divisor(codec: Codec) -> bool:
-    return codec.dtype.kind != "f" and codec.scale >= 1000 and codec.scale in _DIVISORS
+def doubt_about_scale(array: Array, codec: Codec) -> str | None:
+    """A warning, if whole numbers may have been meant to be scaled otherwise."""
+    if codec.dtype.kind == "f":
+        return None
+    if codec.scale >= 1000 and codec.scale in _DIVISORS:
+        return (
+            f"{array.path!r} was multiplied by its scale_factor of {codec.scale}. If it came "
+            f"from MODIS, that is a divisor: set scale_factor = {float(1 / codec.scale):g}."
+        )
+    for name in _OTHER_SCALES if codec.scale == 1 else ():
+        if (_numbers(array, name) != 1).any():
+            return (
+                f"{array.path!r} has the attribute {name!r}, which was not applied. "
+                "Set scale_factor under [decode]."
+            )
+    return None
 
 
 def _is_nines(number: Any) -> bool:
     return _NINES.fullmatch(np.format_float_positional(np.float32(number))) is not None
 
 
+@lru_cache(maxsize=1024)
 def _letters(name: str) -> str:
     return re.sub(r"[\s_]", "", name).lower()
 
@@ -167,8 +184,11 @@ def _letters(name: str) -> str:
 def _numbers(array: Array, *names: str) -> np.ndarray:
     value = attribute(array, *names)
     if isinstance(value, str):
-        words = re.findall(r"[-+]?(?:\d+(?:\.\d+)?|\.\d+)(?:[eE][-+]?\d+)?", value)
-        return np.array([float(word) for word in words])
+        words = re.split(r"\.{3}|[\s,;]+", value.strip("[]() "))
+        try:
+            return np.array([float(re.sub(r"(?<=[\d.])[fFsSbLd]$", "", word)) for word in words])
+        except ValueError:  # prose, not numbers as ncdump writes them
+            return np.empty(0)
     return np.empty(0) if value is None else value
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from satgrid_dask.errors import did_you_mean
-from satgrid_dask.inputs.decoding import Codec, codec_for, looks_like_divisor, undeclared_fill
+from satgrid_dask.inputs.decoding import Codec, codec_for, doubt_about_scale, undeclared_fill
 from satgrid_dask.inputs.formats.base import Array, File, Rows, Unusable
 from satgrid_dask.inputs.swath import Fit, Swath, fit
 from satgrid_dask.spec.source import Decoding, Source
@@ -66,11 +66,8 @@ class Catalog:
     def codec(self, array: Array, override: Decoding | None = None) -> Codec:
         override = override or self.source.decoding_of(array.path)
         codec = codec_for(array, self.file, override)
-        if override.scale_factor is None and looks_like_divisor(codec):
-            self.warn(
-                f"{array.path!r} was multiplied by its scale_factor of {codec.scale}. If it came "
-                f"from MODIS, that is a divisor: set scale_factor = {float(1 / codec.scale):g}."
-            )
+        if override.scale_factor is None and (doubt := doubt_about_scale(array, codec)):
+            self.warn(doubt)
         return codec
 
     def fit(self, array: Array, swath: Swath, transposed: bool = False) -> Fit:

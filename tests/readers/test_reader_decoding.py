@@ -35,6 +35,8 @@ def values(path, **keys):
         (F4([1, -999]), {"missing_value": "-999.f"}, [1, NAN]),
         (F4([1, 9.96921e36, 9.97e36]), {"_FillValue": F4(-5)}, [1, NAN, NAN]),
         (I2([1, -32767]), {}, [1, NAN]),
+        (F4([50, 101]), {"valid_range": "0...100"}, [50, NAN]),
+        (F4([1, 2]), {"offset": "see table 3"}, [1, 2]),
         (U1([1, 255]), {}, [1, 255]),
         (I2([0, 1]), {"missing_value": 0.5}, [0, 1]),
         (I2([-1, 0, 5, 6]), {"valid_range": I2([0, 5])}, [NAN, 0, 5, NAN]),
@@ -105,6 +107,17 @@ def test_hdf4_subtracts_its_offset_and_divides_by_powers_of_ten(tmp_path):
 def test_divisor_outside_modis_draws_a_warning(tmp_path):
     granule = read(write_points(tmp_path / "a.nc", I2([2]), {"scale_factor": 1e4}))
     assert granule.footprints.values[0, 0] == 2e4 and "0.0001" in granule.warnings[0]
+
+
+def test_scale_under_an_unknown_name_draws_a_warning(tmp_path):
+    path = write_points(tmp_path / "a.nc", I2([2]), {"Slope": 0.1})
+    assert "'slope', which was not applied" in read(path).warnings[0]
+    assert not read(path, options={"scale_factor": 0.1}).warnings
+
+
+def test_latin_1_units(tmp_path):
+    variables = {"lat": [0.0], "lon": [0.0], "x": ([1.0], {"units": np.bytes_(b"\xb5g")})}
+    assert read(write_hdf5(tmp_path / "a.h5", variables)).variables[0].attrs["units"] == "µg"
 
 
 @pytest.mark.parametrize("scale", [0.0, NAN, [1.0, 2.0]])

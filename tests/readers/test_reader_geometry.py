@@ -230,7 +230,7 @@ def test_estimated_corners_match_real_ones(real):
         )
         overlap = shapely.area(shapely.intersection(a, b)) / shapely.area(shapely.union(a, b))
         assert both.sum() > 0.97 * usable(true).sum()
-        assert overlap.min() > 0.95
+        assert overlap.min() > 0.97
 
 
 def test_estimated_corners_of_a_real_orbit_over_both_poles(real):

@@ -18,7 +18,8 @@ from reader_files import (
 
 from satgrid_dask.errors import ConfigError, InputError
 from satgrid_dask.inputs.formats.hdf4 import Hdf4Array
-from satgrid_dask.inputs.geolocation.tile_files import write_tile_files
+from satgrid_dask.inputs.geolocation.sinusoidal import Tile
+from satgrid_dask.inputs.geolocation.tile_files import write_tile_file
 
 SINUSOIDAL = pyproj.Proj(f"+proj=sinu +R={RADIUS} +over")
 NUMBERS = np.arange(36, dtype="i2").reshape(6, 6)
@@ -194,7 +195,7 @@ def test_real_ndvi_equals_the_products_own(real):
 
 
 def test_tile_files(tmp_path):
-    paths = list(write_tile_files(["h08v04", " H14V17", "h08v04"], 6, str(tmp_path / "new")))
+    paths = [write_tile_file(tile, 6, str(tmp_path / "new")) for tile in (Tile(8, 4), Tile(14, 17))]
     assert sorted(map(str, (tmp_path / "new").iterdir())) == paths
     assert paths[0].endswith("h08v04_6px.nc")
     with netCDF4.Dataset(paths[0]) as root:
@@ -202,13 +203,6 @@ def test_tile_files(tmp_path):
     np.testing.assert_allclose(found, centres_of(8, 4, 6, np.arange(36)), atol=1e-9)
     with netCDF4.Dataset(paths[1]) as root:
         assert root["latitude"][:].mask.all()
-    for tiles, pixels in ((["h36v00"], 6), (["h08v04x"], 6), (["h08v04"], 0)):
-        with pytest.raises(ConfigError):
-            write_tile_files(tiles, pixels, str(tmp_path))
-
-
-def test_all_tiles_are_the_460_on_earth(tmp_path):
-    assert len(set(write_tile_files(None, 1, str(tmp_path)))) == 460
 
 
 def test_cache_is_filled_and_then_read(tmp_path):
@@ -250,3 +244,5 @@ def test_provider_can_be_chosen(tmp_path):
     assert read(path).footprints.lat.tolist() == list(range(36))
     found = read(path, options={"geo_provider": "modis", "modis_pixels": 6}).footprints
     assert_placed(found, 8, 4, 6)
+    unused = read(path, options={"geo_cache": str(tmp_path)})
+    assert "geo_cache was not used" in unused.warnings[0]

@@ -155,8 +155,11 @@ def positions(rows: Rows) -> np.ndarray:
 
 
 def as_text(value: Any) -> str:
-    text = value.decode("utf-8", "replace") if isinstance(value, bytes) else str(value)
-    return text.rstrip("\0")
+    raw = value if isinstance(value, bytes) else str(value).encode("utf-8", "surrogateescape")
+    try:
+        return raw.decode().rstrip("\0")
+    except UnicodeDecodeError:  # older products write µ and ° in Latin-1
+        return raw.decode("latin-1").rstrip("\0")
 
 
 def as_texts(stored: np.ndarray, characters: bool = False) -> np.ndarray:

@@ -13,6 +13,7 @@ from satgrid_dask.inputs.formats.base import (
     File,
     Rows,
     as_attribute,
+    as_text,
     as_texts,
     slab_at,
 )
@@ -108,7 +109,10 @@ class Hdf5Array(Array):
 
     def _scale_name(self, references: np.ndarray) -> str | None:
         try:
-            name = self._file.root[references[0]].name.rpartition("/")[2]
+            scale = self._file.root[references[0]]
+            # Asking for an object's path searches the whole file, so its label is tried first.
+            label = as_text(scale.attrs.get("NAME", ""))
+            name = (label if label and _BARE_DIMENSION not in label else scale.name).split("/")[-1]
         except (IndexError, KeyError, ValueError, AttributeError):
             return None  # subsetters leave references to scales that they did not copy
         return None if name.startswith("phony_dim") else name

@@ -26,7 +26,11 @@ def check_geometry(request: ReadRequest) -> None:
 
 
 def locator_for(catalog: Catalog, path: str, request: ReadRequest) -> Locator:
-    if catalog.source.provider == "variables":
+    provider = catalog.source.provider
+    for option, user in (("geo_table", "lut"), ("geo_cache", "modis")):
+        if getattr(catalog.source.options, option) is not None and provider != user:
+            catalog.warn(f"{option} was not used: the geolocation provider is {provider!r}.")
+    if provider == "variables":
         return VariableLocator(catalog, needs_corners(request))
     name = path.partition("?")[0].rpartition("/")[2]
-    return (TableLocator if catalog.source.provider == "lut" else SinusoidalLocator)(catalog, name)
+    return (TableLocator if provider == "lut" else SinusoidalLocator)(catalog, name)

@@ -2,7 +2,7 @@
 
 import os
 import uuid
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import suppress
 
 import numpy as np
@@ -18,18 +18,10 @@ from satgrid_dask.inputs.geolocation.sinusoidal import (
     SinusoidalGrid,
     Tile,
 )
-from satgrid_dask.spec.source import MAX_MODIS_PIXELS, Decoding
+from satgrid_dask.spec.source import Decoding
 from satgrid_dask.storage import C_LIBRARY_LOCK, is_url
 
 _NAMES = ("latitude", "longitude")
-
-
-def write_tile_files(tiles: Iterable[str] | None, pixels: int, folder: str) -> Iterator[str]:
-    """Write `h08v04_2400px.nc` and the like, and yield each path. None is all tiles on Earth."""
-    if not 1 <= pixels <= MAX_MODIS_PIXELS:
-        raise ConfigError(f"A tile has from 1 to {MAX_MODIS_PIXELS} pixels a side, not {pixels}.")
-    chosen = _tiles_on_earth() if tiles is None else list(dict.fromkeys(map(_parse_tile, tiles)))
-    return (write_tile_file(tile, pixels, folder) for tile in chosen)
 
 
 def tile_path(tile: Tile, pixels: int, folder: str) -> str:
@@ -37,6 +29,7 @@ def tile_path(tile: Tile, pixels: int, folder: str) -> str:
 
 
 def write_tile_file(tile: Tile, pixels: int, folder: str) -> str:
+    """Write the pixel centres of a tile, NaN off the Earth, and return the file's path."""
     import netCDF4
 
     if is_url(folder):
@@ -113,20 +106,3 @@ def _coordinates(file: File, shape: tuple[int, ...]) -> Iterator[Array]:
 def _decoded(array: Array, file: File, stored: np.ndarray) -> np.ndarray:
     codec = codec_for(array, file, Decoding())
     return codec.physical(stored.view(codec.dtype))
-
-
-def _parse_tile(name: str) -> Tile:
-    tile = Tile.named_in(name)
-    if tile is None or str(tile) != name.strip().lower():
-        raise ConfigError(f"{name!r} is not a MODIS tile. They run from h00v00 to h35v17.")
-    return tile
-
-
-def _tiles_on_earth() -> list[Tile]:
-    def touches_earth(tile: Tile) -> bool:
-        grid = SinusoidalGrid.of_tile(tile, (1, 1))
-        widest = np.cos(np.radians(min(abs(grid.top), abs(grid.bottom))))
-        return min(abs(grid.left), abs(grid.right)) < 180 * widest - 1e-9
-
-    tiles = (Tile(h, v) for h in range(TILES_ACROSS) for v in range(TILES_DOWN))
-    return list(filter(touches_earth, tiles))
