@@ -2,7 +2,7 @@
 
 import json
 import os
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import datetime, timedelta
@@ -59,7 +59,7 @@ class Result:
 
     @cached_property
     def meanings(self) -> dict[str, Meaning]:
-        return _meanings(self.variables)
+        return _meanings(self.record)
 
     @contextmanager
     def reader(self) -> Iterator[Read]:
@@ -104,27 +104,18 @@ def open_result(path: str | os.PathLike[str]) -> Result:
     return Result(container, schema, record)
 
 
-def _meanings(names: Collection[str]) -> dict[str, Meaning]:
-    """A user's own variable may be called t_max, so a suffix counts only beside its mean."""
-    meanings = {name: Meaning("mean", name) for name in names}
-    for statistic, each in STATISTICS.items():
-        if each.name in meanings:
-            meanings[each.name] = Meaning(statistic, None)
-        elif statistic != "mean":
-            for subject in names:
-                if (name := each.name.format(subject)) in meanings:
-                    meanings[name] = Meaning(statistic, subject)
+def _meanings(record: dict[str, Any]) -> dict[str, Meaning]:
+    """Every name that the job may have written, in its order, which Zarr does not keep."""
+    source = record["source"]
+    means = [*source["grid"], *VEGETATION_INDICES * source["options"]["vegetation_indices"]]
+    meanings = {}
+    for subject in (*means, None):
+        for statistic, each in STATISTICS.items():
+            name = each.name.format(subject)
+            # A user's own variable may be called t_max, and is a mean all the same.
+            if ("{}" in each.name) == bool(subject) and (name not in means or name == subject):
+                meanings[name] = Meaning(statistic, subject)
     return meanings
-
-
-def _in_order(names: Collection[str], record: dict[str, Any]) -> list[str]:
-    """As the job listed them. Zarr does not keep the order."""
-    subjects = [*record["source"]["grid"], *VEGETATION_INDICES, *sorted(names), None]
-    ranks = {
-        name: (subjects.index(subject), list(STATISTICS).index(statistic))
-        for name, (statistic, subject) in _meanings(names).items()
-    }
-    return sorted(names, key=ranks.__getitem__)
 
 
 @contextmanager
@@ -151,8 +142,7 @@ def _schema(
         for start, end in np.rint(arrays["time_bnds"][...] * unit).tolist()
     ]
     gridded = []
-    names = [name for name, header in headers.items() if set(header.dims) >= _AXES]
-    for name in _in_order(names, record):
+    for name in filter(headers.__contains__, _meanings(record)):
         sizes = dict(zip(headers[name].dims, headers[name].shape, strict=True))
         dim = next((each for each in sizes if each not in _AXES), None)
         coords = tuple(arrays[dim][...].tolist()) if dim and dim in headers else None

@@ -84,9 +84,7 @@ class Combiner:
             for statistic, cells in moments.finalise().items():
                 values[statistic][layer] = cells
             if len(members) > 1 or self._recipe.factors != (1, 1):
-                self._blanked += np.count_nonzero(
-                    (moments.weight > 0) & np.isnan(values["mean"][layer])
-                )
+                self._blanked += int(((moments.weight > 0) & np.isnan(values["mean"][layer])).sum())
         return ((family[statistic], cells) for statistic, cells in values.items())
 
     def _moments(
@@ -103,9 +101,7 @@ class Combiner:
                 statistic: read(each.name, time_bin, layer, tile.cells)
                 for statistic, each in family.items()
             }
-            self._imprecise += np.count_nonzero(
-                (weight < _SMALLEST_PRECISE) & ~np.isnan(found["mean"])
-            )
+            self._imprecise += int(((weight < _SMALLEST_PRECISE) & ~np.isnan(found["mean"])).sum())
             if self._recipe.threshold is None:
                 for statistic in family.keys() - {"uncertainty"}:  # a σ may be missing
                     holes = (weight > 0) & np.isnan(found[statistic])

@@ -67,7 +67,7 @@ def recipe_for(results: Sequence[Result], cell: tuple[float, float] | None) -> R
         factors,
         tuple(first.variables[name] for name in names),
         meanings,
-        {name: _weight_of(name, names, results) for name in means},
+        {name: _weight_of(name, results) for name in means},
         frozenset(scaled if joins_parts else ()),
         "--min-coverage" if settings["min_coverage"] else "min_count" if min_count else None,
         tuple(dict.fromkeys(warnings)),
@@ -105,14 +105,14 @@ def _dependence_on_cells(record: dict[str, Any]) -> str | None:
     return None
 
 
-def _weight_of(mean: str, names: Sequence[str], results: Sequence[Result]) -> str:
+def _weight_of(mean: str, results: Sequence[Result]) -> str:
     record = results[0].record
     settings = record["settings"]
     weighs_shares = settings["weighting"] == "footprint" or settings["method"] == "center"
     if settings["missing"] == "each":
         needed = f"{mean}_weight"
-    elif "weight" not in names and weighs_shares and not record["source"]["weight"]:
-        needed = "n"
+    elif weighs_shares and not record["source"]["weight"]:
+        needed = "n"  # the same sum as weight, which `l2` and `center` do not write
     else:
         needed = "weight"
     for result in results:
