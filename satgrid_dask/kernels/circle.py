@@ -120,10 +120,7 @@ def circle_shares(
             off_pole, side = 90 - abs(lat), math.copysign(1.0, lat)
             abeam = side * (90 - math.sqrt(max(half_height**2 - off_pole**2, 0.0)))
             outer, inner = lat - side * half_height, side * (90 - half_height + off_pole)
-            quarter, start = divmod(lon % 360, 90.0)
-            rim, i = (outer, abeam, inner, abeam), 4 - int(quarter)
-            x = (start, start + 90, start + 180, start + 270)
-            y = (rim[i % 4], rim[(i + 1) % 4], rim[(i + 2) % 4], rim[(i + 3) % 4])
+            x, y = (lon, lon + 90, lon + 180, lon + 270), (outer, abeam, inner, abeam)
             areas[k] = cap_shares(x, y, box, frame, shares, offset)
         else:
             areas[k] = math.pi * half_height * half_width

@@ -82,15 +82,20 @@ def _area_under(piece: tuple[Lanes, Lanes, Lanes, Lanes], height: float) -> floa
     return total(width * top - rise * rise * half_run)
 
 
+@inline
+def _east_of(first: float, lon: float) -> float:
+    return lon % 360 + (360 if lon % 360 < first else 0)
+
+
 @kernel
 def cap_shares(x: Four, y: Four, box: Box, frame: Frame, shares: np.ndarray, offset: int) -> float:
     """Add the shares of a footprint closed through a pole, and return its area.
 
-    Its corners are in the order of their longitudes from 0 to 360.
+    Its corners are in eastward order.
     """
     up = -math.copysign(1.0, mean(y))
     pole, first = -90 * up, x[0] % 360
-    a, b, c = x[1] % 360, x[2] % 360, x[3] % 360
+    a, b, c = _east_of(first, x[1]), _east_of(first, x[2]), _east_of(first, x[3])
     lon, height = lanes((first, a, b, c)), up * (lanes(y) - pole)
     dx, dy = lanes((a, b, c, first + 360)) - lon, up * (following(lanes(y)) - pole) - height
     area = total(dx * (height + 0.5 * dy))

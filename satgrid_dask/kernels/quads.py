@@ -133,7 +133,8 @@ def _untangle(lat: np.ndarray, lon: np.ndarray, k: int, x: Four, y: Four) -> flo
 def _order_around_pole(lat: np.ndarray, lon: np.ndarray, k: int) -> None:
     for end in range(3, 0, -1):
         for i in range(end):
-            if np.float64(lon[k, i]) % 360 > np.float64(lon[k, i + 1]) % 360:
+            gap = np.float64(lon[k, i]) % 360 - np.float64(lon[k, i + 1]) % 360
+            if gap > 0 or (gap == 0 and lat[k, i] > lat[k, i + 1]):
                 _swap(lat, lon, k, i, i + 1)
 
 
@@ -145,9 +146,13 @@ def screen(lat: np.ndarray, lon: np.ndarray, k: int) -> tuple[int, float, float,
     if not (located & is_located(y[2], x[2]) & is_located(y[3], x[3])):
         return MISSING, 0.0, 0.0, 0.0, 0.0
     x = unwrapped(lon, k)
+    if most(x) - least(x) > 180 - THINNEST:
+        # With corners on opposite meridians, holds_pole() depends on which corner comes first.
+        # So the order is settled before that is asked, here and in the kernels that follow.
+        _order_around_pole(lat, lon, k)
+        x, y = unwrapped(lon, k), four_of(lat, k)
     west, east, south, north = least(x), most(x), least(y), most(y)
     if holds_pole(x):
-        _order_around_pole(lat, lon, k)
         south, north = (south, 90.0) if mean(y) > 0 else (-90.0, north)
         if 2 * (north - south) > MAX_FOOTPRINT_DEGREES:
             return TOO_LARGE, 0.0, 0.0, 0.0, 0.0

@@ -151,14 +151,13 @@ class Finaliser:
     def _cells(self, table: np.ndarray, field: Field, layer: int) -> np.ndarray:
         statistic = STATISTICS[field.statistic]
         sums = Sums(table, self.columns, field.first_channel + layer, field.first_sigma_row + layer)
-        try:
-            with np.errstate(invalid="ignore", divide="ignore", over="raise"):
-                cells = statistic.finalise(sums).astype(np.float32)
-        except FloatingPointError:
+        with np.errstate(invalid="ignore", divide="ignore", over="ignore"):
+            cells = statistic.finalise(sums).astype(np.float32)
+        if np.isinf(cells).any():
             raise SatgridError(
                 f"{field.name} has values beyond the range of float32 (3.4e38). Check the input "
                 "for an undeclared fill value, or rescale it with scale_factor."
-            ) from None
+            )
         if statistic.in_variable_units:
             if self.min_coverage:
                 cells[table[:, self.columns.cover] < self.min_coverage * (1 - _ROUNDING)] = np.nan

@@ -28,6 +28,16 @@ FACTOR = 2
 def scaled(x):
     return x * FACTOR
 """
+INTRINSIC = """
+from numba.extending import intrinsic
+
+def emit(context, builder, signature, operands):
+    return builder.add(operands[0], operands[0])
+
+@intrinsic
+def scaled(context, x):
+    return x(x), emit
+"""
 WORKER = """
 import sys
 from toy.loops import Pair, apply
@@ -92,6 +102,13 @@ def test_a_change_in_another_file_or_in_field_order_compiles_again(toy):
     assert toy.run(3) == "227 compiled"
     toy.edit("loops", "first: int\n    second: int", "second: int\n    first: int")
     assert toy.run(3) == "227 compiled"
+
+
+def test_a_change_in_the_module_of_an_intrinsic_compiles_again(toy):
+    (toy.package / "helpers.py").write_text(INTRINSIC)
+    assert [toy.run(3), toy.run(3)] == ["106 compiled", "106 loaded"]
+    toy.edit("helpers", "builder.add", "builder.mul")
+    assert toy.run(3) == "109 compiled"
 
 
 def test_a_read_only_install_uses_the_home_folder_or_else_nothing(toy):

@@ -114,6 +114,28 @@ def test_footprints_at_and_beside_the_poles_keep_their_whole_share(method):
 
 
 @pytest.mark.parametrize("method", REFERENCES)
+def test_corners_on_round_numbers_at_a_pole_keep_their_whole_share(method):
+    rng = np.random.default_rng(16)
+    lons = (rng.choice([0, -3.3], (3000, 1)) + 30 * rng.integers(0, 12, (3000, 4))) % 360
+    lons -= 360 * (lons > 180) * rng.integers(0, 2, (3000, 1))
+    lats = (90 - rng.integers(0, 4, (3000, 4)) / 3) * rng.choice([-1, 1], (3000, 1))
+    quads = [Quad(*each) for each in zip(lons, lats, strict=True)]
+    got, _, dropped = shares_of(footprints_of(quads, method), GLOBAL, Settings(method=method))
+    assert set(dropped) <= {"no_area"}
+    assert got.sum() == pytest.approx(3000 - dropped.get("no_area", 0), abs=1e-7)
+    assert got.sum() > 2700
+
+
+@pytest.mark.parametrize("lon", [(270, 0, 90, 280), (-90, 60, 90, 30), (266.7, 26.7, 86.7, 296.7)])
+def test_an_edge_through_the_pole_gives_one_result_in_any_order(lon):
+    quad = Quad(lon, (89, 88, 87, 88.5))
+    expected = shares(quad, GLOBAL)
+    assert expected.sum() == pytest.approx(1)
+    for order in permutations(range(4)):
+        assert np.array_equal(shares(quad.reordered(order), GLOBAL), expected), order
+
+
+@pytest.mark.parametrize("method", REFERENCES)
 def test_float32_corners_give_what_their_float64_values_give(method):
     single = footprints_of([*TRAPS.values(), *random_quads(4, 300)], method, dtype=np.float32)
     arrays = {name: each for name, each in vars(single).items() if each is not None}
@@ -190,6 +212,7 @@ def test_centres_off_the_grid_or_off_the_earth_are_counted():
         (33.3, 89.61, 0.8),
         (33.3, -89.61, 0.8),
         (0, 90, 1.5),
+        (np.nextafter(90, 0), 89.7, 1.5),
     ],
 )
 def test_a_radius_is_in_degrees_of_latitude(lon, lat, radius):

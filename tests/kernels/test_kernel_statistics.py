@@ -233,7 +233,7 @@ def test_float32_values_are_summed_in_float64(backend):
     assert sums_of(partial, ONE_CELL)[0, 0].tolist() == pytest.approx([3, 3, 1])
 
 
-@pytest.mark.parametrize("values", [[1e39, 1e39], [-1e300, 1]])
+@pytest.mark.parametrize("values", [[1e39, 1e39], [-1e300, 1], [1e308, 1e308]])
 def test_a_result_beyond_float32_is_refused(values):
     with pytest.raises(SatgridError, match="x has values beyond the range of float32"):
         one_cell([CELL] * 2, values)
