@@ -3,18 +3,17 @@
 import os
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
-from contextlib import AbstractContextManager, nullcontext
 from typing import TYPE_CHECKING, Any, TypedDict, Unpack
 
 from satgrid_dask.clusters.choice import ClusterChoice
 from satgrid_dask.clusters.connect import expected_memory_per_thread
-from satgrid_dask.engine.executors import ClusterExecutor, Executor
+from satgrid_dask.engine.executors import ClusterExecutor
 from satgrid_dask.engine.plan import Plan
 from satgrid_dask.engine.report import Report
 from satgrid_dask.engine.run import plan_job, run_job
 from satgrid_dask.errors import ConfigError, SatgridWarning
 from satgrid_dask.inputs.config import load_config
-from satgrid_dask.launch import workers_for
+from satgrid_dask.launch import current_client, workers_of_session
 from satgrid_dask.outputs.target import mode_for, target_for
 from satgrid_dask.spec.grid import GridSpec
 from satgrid_dask.spec.job import Job, settings_for
@@ -82,7 +81,9 @@ def submit(
     """
     job = _job(source, grid_spec, time_spec, files, options)
     target = target_for(out, mode_for(overwrite, resume))
-    report = run_job(job, target, _workers(job, client, keep_going), keep_going)
+    report = run_job(
+        job, target, workers_of_session(job.settings.backend, client, keep_going), keep_going
+    )
     for warning in report["warnings"]:
         warnings.warn(warning, SatgridWarning, stacklevel=2)
     return report
@@ -99,7 +100,7 @@ def plan(
 ) -> Plan:
     """What `submit` would do, to print or display: files, bins, regions, tasks and memory."""
     job = _job(source, grid_spec, time_spec, files, options)
-    if client := client or _current_client():
+    if client := client or current_client():
         return plan_job(job, ClusterExecutor(client).memory_per_thread())
     return plan_job(job, expected_memory_per_thread(ClusterChoice()))
 
@@ -145,24 +146,3 @@ def _job(
     return Job(
         source=source, grid=grid_spec, time=time_spec or TimeSpec(), settings=settings, files=paths
     )
-
-
-def _workers(
-    job: Job, client: "Client | None", keep_going: bool
-) -> AbstractContextManager[Executor]:
-    backend = job.settings.backend
-    if backend == "sequential":
-        if client:
-            raise ConfigError("The sequential back end uses no cluster, so it takes no client.")
-    elif client := client or _current_client():
-        return nullcontext(ClusterExecutor(client))
-    return workers_for(backend, ClusterChoice(), keep_going)
-
-
-def _current_client() -> "Client | None":
-    from distributed import default_client
-
-    try:
-        return default_client()
-    except ValueError:
-        return None

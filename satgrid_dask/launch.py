@@ -29,6 +29,27 @@ def workers_for(
     return nullcontext(InlineExecutor())
 
 
+def workers_of_session(
+    backend: str, client: "Client | None", keep_going: bool
+) -> AbstractContextManager[Executor]:
+    """For callers in Python: `client`, or else the current client, or else an embedded cluster."""
+    if backend == "sequential":
+        if client:
+            raise ConfigError("The sequential back end uses no cluster, so it takes no client.")
+    elif client := client or current_client():
+        return nullcontext(ClusterExecutor(client))
+    return workers_for(backend, ClusterChoice(), keep_going)
+
+
+def current_client() -> "Client | None":
+    from distributed import default_client
+
+    try:
+        return default_client()
+    except ValueError:
+        return None
+
+
 @contextmanager
 def _on_cluster(
     choice: ClusterChoice, keep_going: bool, gpu: bool, on_connect: Callable[["Client"], None]

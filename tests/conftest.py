@@ -67,7 +67,7 @@ def cli():
 
     def run(*args, code=0, **options):
         command = [sys.executable, "-m", "satgrid_dask", *map(str, args)]
-        done = subprocess.run(command, capture_output=True, text=True, timeout=600, **options)
+        done = subprocess.run(command, capture_output=True, text=True, timeout=300, **options)
         printed = done.stdout + done.stderr
         assert done.returncode == code, printed
         assert "Traceback" not in printed, printed

@@ -14,6 +14,7 @@ def demo(
     """Make a day of synthetic TROPOMI orbits, grid it and draw the map."""
     import shlex
 
+    from satgrid_dask.cli.results import plot
     from satgrid_dask.cli.submit import submit
     from satgrid_dask.outputs.folder import writing
     from satgrid_dask.synthetic import write_orbits
@@ -25,3 +26,6 @@ def demo(
     flags = ["--folder", str(orbits), "--res", "0.25", "--stats", "std", "-o", str(store)]
     print(f"$ satgrid-dask submit tropomi_no2 {shlex.join(flags)} --overwrite", flush=True)
     submit("tropomi_no2", str(store), folder=str(orbits), res="0.25", stats=["std"], overwrite=True)
+    picture = str(folder / "no2.png")
+    print(f"$ satgrid-dask plot {shlex.join([str(store), '-o', picture])} --overwrite", flush=True)
+    plot(str(store), out=picture, overwrite=True)

@@ -21,6 +21,11 @@ LOOPBACK = "127.0.0.1"
 _LEAST_MEMORY = 1 << 30  # fewer workers are started than would leave each with less
 _SMALLEST_LIMIT = 400 << 20  # below this a worker would pause for good, with nothing to spill
 _MOST_THREADS = 8  # beyond this, the Python between the kernels queues for the GIL
+_CONFIG = {
+    "distributed.worker.profile.enabled": False,
+    # Otherwise a worker that is slow to restart after a crash is given up for good.
+    "distributed.deploy.lost-worker-timeout": "1000d",
+}
 
 
 def size_of(choice: ClusterChoice) -> tuple[int, int]:
@@ -69,7 +74,7 @@ def start(choice: ClusterChoice, isolate: bool) -> Iterator[Client]:
             "dashboard_address": f"{LOOPBACK}:8787",
         },
     }
-    with dask.config.set({"distributed.worker.profile.enabled": False}):
+    with dask.config.set(_CONFIG):
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Port 8787 is already in use")
             cluster = SpecCluster(

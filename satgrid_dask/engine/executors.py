@@ -1,5 +1,6 @@
 """Running a task graph: in this thread, or on a Dask cluster."""
 
+import random
 import threading
 import uuid
 from collections.abc import Callable, Iterator, Sequence
@@ -18,6 +19,7 @@ OnResult = Callable[[Key, Any], None]
 OnProgress = Callable[[float], None]
 
 _POLL_SECONDS = 0.25
+_SAMPLED_TASKS = 200  # progress is judged by these, to spare the scheduler
 _PENDING = ("waiting", "queued", "processing", "no-worker")
 
 
@@ -147,11 +149,13 @@ class ClusterExecutor:
         stopped = threading.Event()
 
         def watch(report: OnProgress) -> None:
+            sample = random.Random(0).sample(list(graph), min(len(graph), _SAMPLED_TASKS))
             while not stopped.wait(_POLL_SECONDS):
                 with suppress(Exception):  # whatever is wrong, `run` will hear of it
-                    pending = self.client.run_on_scheduler(_pending_tasks, graph.token)
+                    states = self.client.sync(self.client.scheduler.get_task_status, keys=sample)
+                    pending = sum(state in _PENDING for state in states.values())
                     if pending and not stopped.is_set():
-                        report(1 - pending / len(graph))
+                        report(1 - pending / len(sample))
 
         if on_progress:
             threading.Thread(target=watch, args=(on_progress,), daemon=True).start()
@@ -159,11 +163,6 @@ class ClusterExecutor:
             yield
         finally:
             stopped.set()
-
-
-def _pending_tasks(token: str, dask_scheduler: Any) -> int:
-    groups = [group for name, group in dask_scheduler.task_groups.items() if name.endswith(token)]
-    return sum(group.states[state] for group in groups for state in _PENDING)
 
 
 def _suspects(token: str, dask_scheduler: Any) -> list[Key]:

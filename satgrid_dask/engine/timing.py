@@ -106,7 +106,7 @@ def _by_names(asked: TimeSpec, files: Sequence[InputFile], runner: Runner) -> Ti
             if len(slices) > 1:
                 raise ConfigError(
                     f"{redact(file.path)} has no date in its name, and the source has no [time] "
-                    "section, so it fits no time bin. Add [time], or use --step all."
+                    "section, so it fits no time bin. With `submit`, add [time] or use --step all."
                 )
             of_file[number] = range(1)
             continue

@@ -10,13 +10,14 @@ from datetime import timedelta
 from satgrid_dask.errors import ConfigError, did_you_mean
 from satgrid_dask.inputs import listing
 from satgrid_dask.inputs.contract import Discovery, InputFile, Period
-from satgrid_dask.inputs.granule_names import date_in_name, superseded
+from satgrid_dask.inputs.granule_names import date_in_name, end_in_name, superseded
 from satgrid_dask.inputs.search import Match, Search
 from satgrid_dask.spec.source import Source
 from satgrid_dask.storage import is_url, redact
 
 Present = tuple[Match, listing.Status]
 
+_HOUR = timedelta(hours=1)
 _DAY = timedelta(1)
 _NAMES_SHOWN = 4
 # What lies beside granules, and a pattern that ends in * would take for one.
@@ -51,7 +52,11 @@ def discover(source: Source, files: Sequence[str], period: Period | None) -> Dis
 
 def likely_period(file: InputFile) -> Period | None:
     """When the file's soundings can lie, going by its name: an orbit runs on past midnight."""
-    return file.named_period and (file.named_period[0], file.named_period[1] + _DAY)
+    if file.named_period is None:
+        return None
+    start, end = file.named_period
+    named_end = end_in_name(file.path.rpartition("/")[2])
+    return start, max(end, named_end + _HOUR) if named_end else end + _DAY
 
 
 def _search_of(source: Source, folder: str | None) -> Search:

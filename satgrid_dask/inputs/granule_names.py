@@ -73,6 +73,15 @@ def date_in_name(name: str) -> Period | None:
     return days.pop() if len(days) == 1 else None
 
 
+def end_in_name(name: str) -> datetime | None:
+    """When the granule ends, for products whose names say so."""
+    match = _S5P.search(name)
+    try:
+        return match and datetime.fromisoformat(match["end"])
+    except ValueError:
+        return None
+
+
 def superseded(files: Iterable[tuple[str, str, int]]) -> dict[str, str]:
     """Of files given as path, name and size: those that another replaces, with that one's path."""
     granules: dict[tuple[str, ...], list[tuple[re.Match[str], str, int]]] = defaultdict(list)

@@ -19,6 +19,8 @@ from satgrid_dask.outputs.folder import Folder
 
 LEASE_SECONDS = 120
 _PREFIX = "lock."
+# A lease in this process's name is dead unless it is here: a restarted container reuses its pid.
+_HELD_HERE: set[str] = set()
 
 
 class OutputInUse(OutputError):
@@ -32,6 +34,7 @@ class Lock:
         if newest and (holder := self._live_holder(newest)):
             raise self._in_use(holder)
         self._number = newest + 1
+        _HELD_HERE.add(folder.path)
         try:
             folder.create(f"{_PREFIX}{self._number}", json.dumps(_lease()).encode())
         except FileExistsError:
@@ -49,6 +52,7 @@ class Lock:
             raise OutputInUse(f"Another job has taken over {self._output}, so this one stops.")
 
     def release(self) -> None:
+        _HELD_HERE.discard(self._folder.path)
         self._stopped.set()
         self._renewer.join()
         self._write({"renewed": 0})
@@ -74,9 +78,12 @@ class Lock:
             lease = self._folder.read_json(f"{_PREFIX}{number}")
         if lease is None or time.time() - lease["renewed"] > LEASE_SECONDS:
             return None
-        if lease["host"] == socket.gethostname() and not _is_running(lease["pid"]):
+        if lease["host"] == socket.gethostname() and not self._is_held_by(lease["pid"]):
             return None
         return f"process {lease['pid']} on {lease['host']}"
+
+    def _is_held_by(self, pid: int) -> bool:
+        return self._folder.path in _HELD_HERE if pid == os.getpid() else _is_running(pid)
 
     def _in_use(self, holder: str) -> OutputInUse:
         return OutputInUse(

@@ -46,10 +46,12 @@ def staged(target: Target, inputs: Iterable[str] = ()) -> Iterator["Staging"]:
             target.check(inputs)
         yield staging
     finally:
-        lock.release()
-        with suppress(OSError):
-            if lock.held and not staging.worth_keeping:
-                staging.remove()
+        try:
+            with suppress(OSError):
+                if lock.held and not staging.worth_keeping:
+                    staging.remove()
+        finally:
+            lock.release()
 
 
 class Staging:
