@@ -124,7 +124,8 @@ def grid_footprints(
     """
     from satgrid_dask.engine.in_memory import grid_arrays
 
-    settings = Settings(**{name: value for name, value in options.items() if value is not None})
+    given: dict[str, Any] = {name: value for name, value in options.items() if value is not None}
+    settings = Settings(**given)
     return grid_arrays(
         lat_corners, lon_corners, values, grid_spec, settings, weights, uncertainty or {}, radius
     )
@@ -139,7 +140,7 @@ def _job(
 ) -> Job:
     source = source if isinstance(source, Source) else load_config(source)
     listed = [files] if isinstance(files, str | os.PathLike) else files
-    paths = () if listed is None else tuple(map(os.fspath, listed))
+    paths = () if listed is None else tuple(os.fspath(path) for path in listed)
     if listed is not None and not paths:
         raise ConfigError("files is empty. Leave it out to search the source's folder.")
     settings = settings_for(source, **options)

@@ -33,10 +33,14 @@ def write_orbits(
     orbits: int = ORBITS_PER_DAY,
     size: tuple[int, int] = FULL_SIZE,
     first_day: datetime = datetime(2021, 7, 1),
+    clear: float = 0.92,
 ) -> list[Path]:
-    """Fewer scanlines and ground pixels cover the same swath with larger footprints."""
+    """Fewer scanlines and ground pixels cover the same swath with larger footprints.
+
+    `clear` is the share of the sky that is free of clouds.
+    """
     folder.mkdir(parents=True, exist_ok=True)
-    return [_write_orbit(folder, number, size, first_day) for number in range(orbits)]
+    return [_write_orbit(folder, number, size, first_day, clear) for number in range(orbits)]
 
 
 def _look(along: np.ndarray, across: np.ndarray, orbit: int) -> tuple[np.ndarray, np.ndarray]:
@@ -63,7 +67,9 @@ def _no2(lat: np.ndarray, lon: np.ndarray) -> np.ndarray:
     return field * 5e-5
 
 
-def _write_orbit(folder: Path, orbit: int, size: tuple[int, int], first_day: datetime) -> Path:
+def _write_orbit(
+    folder: Path, orbit: int, size: tuple[int, int], first_day: datetime, clear: float
+) -> Path:
     random = np.random.default_rng(orbit)
     along, across = (np.linspace(0, 1, 2 * count + 1) for count in size)
     mesh = _look(along[::2], across[::2], orbit)
@@ -74,7 +80,8 @@ def _write_orbit(folder: Path, orbit: int, size: tuple[int, int], first_day: dat
     sigma = random.uniform(1e-6, 2e-6, size)
     no2 = _no2(lat, lon) + random.normal(0, sigma)
     cloud = np.sin(lon / 5 + orbit + np.sin(lat / 4)) * np.sin(lat / 3 + np.cos(lon / 7))
-    quality = np.where(cloud + random.normal(0, 0.15, size) < 0.7, 100, 74)
+    cloud += random.normal(0, 0.15, size)
+    quality = np.where(cloud < np.quantile(cloud, clear), 100, 74)
     failed = (lat < -65) | (random.random(size) < 0.01)
     quality[failed], no2[failed], sigma[failed] = 0, _FILL, _FILL
 

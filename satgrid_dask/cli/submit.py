@@ -125,7 +125,7 @@ def submit(
             min_coverage=min_coverage,
             backend=backend,
         ),
-        files=files or (),
+        files=tuple(files or ()),
     )
     choice = ClusterChoice(
         workers,

@@ -8,6 +8,7 @@ from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING, Any, Protocol
 
 from dask.task_spec import DataNode, Task, TaskRef
+from dask.utils import key_split
 
 from satgrid_dask.errors import SatgridError
 
@@ -132,7 +133,7 @@ class ClusterExecutor:
         except KilledWorker as error:
             suspects = self.client.run_on_scheduler(_suspects, graph.token)
             raise WorkersDied(
-                f"Workers kept dying, last in {str(error.task[0]).rpartition('-')[0]}. The usual "
+                f"Workers kept dying, last in {key_split(error.task)}. The usual "
                 "cause is too little memory for each worker, or a time limit; see their logs.",
                 [error.task, *suspects],
             ) from None

@@ -11,6 +11,7 @@ from dask.highlevelgraph import HighLevelGraph
 from dask.task_spec import Task, TaskRef
 
 from satgrid_dask.engine import tasks
+from satgrid_dask.engine.executors import Key
 from satgrid_dask.engine.graph import GraphBuilder
 from satgrid_dask.engine.run import plan_job
 from satgrid_dask.errors import SatgridWarning
@@ -42,7 +43,7 @@ def lazy_dataset(job: Job) -> xr.Dataset:
     for field in plan.finaliser.fields:
         name = f"finalise-{tokenize(builder.graph.token, field.name)}"
         layer = (0,) if field.layer_dim else ()
-        blocks = {}
+        blocks: dict[Key, Task] = {}
         for (time_bin, band), piece in merged.items():
             key = (name, time_bin, *layer, row_of[band.row], col_of[band.col])
             blocks[key] = Task(key, tasks.finalise, builder.context, field, band, TaskRef(piece))

@@ -1,7 +1,7 @@
 """Compressing and storing chunks of gridded values. This runs on the workers."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Final, Literal
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from satgrid_dask.spec.job import Layout
 Format = Literal["zarr", "netcdf"]
 
 BLOSC = {"id": "blosc", "cname": "lz4", "clevel": 5, "shuffle": 1, "blocksize": 0}
-DEFLATE_LEVEL = 1
+DEFLATE_LEVEL: Final = 1
 
 
 @dataclass(frozen=True)
@@ -59,7 +59,7 @@ def _shuffle_and_deflate(cells: np.ndarray) -> bytes:
     import deflate
 
     shuffled = np.ascontiguousarray(cells.view(np.uint8).reshape(-1, 4).T)
-    return deflate.zlib_compress(shuffled.reshape(-1).data, DEFLATE_LEVEL)
+    return bytes(deflate.zlib_compress(shuffled.reshape(-1).data, DEFLATE_LEVEL))
 
 
 _ENCODERS = {"zarr": _blosc, "netcdf": _shuffle_and_deflate}

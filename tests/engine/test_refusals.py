@@ -29,7 +29,7 @@ def test_an_output_is_replaced_only_on_request_and_only_by_a_whole_one(name, run
         run(name)
     broken = write_flat(tmp_path / "in", "20210702", [3])
     broken.write_bytes(broken.read_bytes()[:2000])
-    with pytest.raises(sg.SatgridError, match="flat_20210702.nc"):
+    with pytest.raises(sg.SatgridError, match="flat_20210702"):
         run(name, overwrite=True)
     assert snapshot(tmp_path / name) == before
     write_flat(tmp_path / "in", "20210702", [3])

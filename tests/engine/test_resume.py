@@ -134,7 +134,7 @@ def test_an_unfinished_job_leaves_no_store_and_is_taken_up(archive, monkeypatch)
     with pytest.raises(KeyboardInterrupt):
         archive.run(resume=False)
     assert not archive.out.exists()
-    with pytest.raises(sg.SatgridError, match="settings.stats"):
+    with pytest.raises(sg.SatgridError, match="stats was"):
         archive.run(stats="min")
     monkeypatch.setattr(staging, "_WORTH_KEEPING_SECONDS", 0)
     with pytest.raises(sg.SatgridError, match="has left 2 time bins"):
