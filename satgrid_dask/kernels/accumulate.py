@@ -56,10 +56,8 @@ def _for_each_hit(function: Callable[[np.ndarray, Hit, Observations, Columns], N
             if len(seen.weights):
                 scale *= seen.weights[footprint]
             if rows * cols == 1:  # the rule for `center` and for coarse grids: spare the loops
-                slot, share = (
-                    slot_of(table, frame, first_row, first_col),
-                    batch.shares[unsigned(at)],
-                )
+                slot = slot_of(table, frame, first_row, first_col)
+                share = batch.shares[unsigned(at)]
                 step(sums, Hit(slot, footprint, share, share * cells, share * scale), seen, columns)
                 at += 1
                 continue
@@ -67,12 +65,8 @@ def _for_each_hit(function: Callable[[np.ndarray, Hit, Observations, Columns], N
                 for nth in range(cols):
                     slot = slot_of(table, frame, row, nth_col(frame, first_col, nth))
                     share = batch.shares[unsigned(at)]
-                    step(
-                        sums,
-                        Hit(slot, footprint, share, share * cells, share * scale),
-                        seen,
-                        columns,
-                    )
+                    hit = Hit(slot, footprint, share, share * cells, share * scale)
+                    step(sums, hit, seen, columns)
                     at += 1
 
     # Numba names machine code after the function, so each walk needs a name of its own.
@@ -106,10 +100,9 @@ def two_passes(channels: int, each: bool) -> tuple[Any, Any]:
             deviation = greater(hit.weight * gap * gap, 0.0)
             sums[hit.slot, unsigned(columns.deviation + channel)] += deviation
 
+    layout = f"{channels}_{'each' if each else 'joint'}"
     for step in (add_sums, add_deviations):
-        step.__name__ = step.__qualname__ = (
-            f"{step.__name__}_{channels}_{'each' if each else 'joint'}"
-        )
+        step.__name__ = step.__qualname__ = f"{step.__name__}_{layout}"
     return _for_each_hit(add_sums), _for_each_hit(add_deviations)
 
 

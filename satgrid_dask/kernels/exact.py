@@ -22,12 +22,7 @@ from satgrid_dask.kernels.lanes import (
     lowest,
     total,
 )
-from satgrid_dask.kernels.quads import (
-    Four,
-    four_of,
-    mean,
-    unwrapped,
-)
+from satgrid_dask.kernels.quads import Four, four_of, mean, unwrapped
 
 SMALLEST_SHARE = 1e-12
 _ROUNDING = 1e-14  # of the bounding box's area: below it the edges' areas merely failed to cancel
@@ -120,6 +115,7 @@ def exact_shares(
         box = box_at(boxes, k)
         if box[1] == 0:
             continue
+        # unwrapped() and holds_pole(), on bounds that are needed anyway
         x, y = lanes_at(lon, k), lanes_at(lat, k)
         west, east = lowest(x), highest(x)
         if east - west > 180:
@@ -143,6 +139,7 @@ def _add_quad(
     shares: np.ndarray,
     offset: int,
 ) -> float:
+    """Add the shares of a footprint that holds no pole, and return its area."""
     south, north = lowest(y), highest(y)
     height = y - south
     dx, dy = following(x) - x, following(height) - height
@@ -151,7 +148,7 @@ def _add_quad(
     if not origin <= west + EDGE < origin + 360:
         origin += 360 * np.floor((west - origin + EDGE) / 360)
     row, col = box[0], box[2]
-    if (
+    if (  # wholly within one cell
         (origin + col * frame.dlon <= west)
         & (east <= origin + (col + 1) * frame.dlon)
         & (frame.south + row * frame.dlat <= south)
