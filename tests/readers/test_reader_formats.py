@@ -148,10 +148,11 @@ def test_rows_of_any_chunking_equal_the_stored_array(
     with h5py.File(path, "w") as root:
         layout = {"chunks": chunks, "maxshape": (None, *shape[1:]), "compression": "gzip"}
         root.create_dataset("a", data=stored, **layout, **filters)
-    table = stored.reshape(-1, 4).astype(stored.dtype.newbyteorder("="))
+    width = int(rng.choice([1, 4, 12]))
+    table = stored.reshape(-1, width).astype(stored.dtype.newbyteorder("="))
     scattered = np.flatnonzero(rng.random(len(table)) < rng.choice([0.002, 0.5, 1]))
     for rows in (scattered, range(*sorted(rng.integers(0, len(table), 2)))):
-        taken = with_file(str(path), lambda file, rows=rows: file.find("a").take(rows, 4))
+        taken = with_file(str(path), lambda file, rows=rows: file.find("a").take(rows, width))
         assert taken.tobytes() == table[rows].tobytes()
 
 

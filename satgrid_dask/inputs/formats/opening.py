@@ -7,6 +7,8 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing
 from typing import IO, TypeVar
 
+from numba.core.errors import NumbaError
+
 from satgrid_dask.errors import InputError, SatgridError
 from satgrid_dask.inputs.formats.base import File, Unusable
 from satgrid_dask.inputs.formats.blobs import Blob, open_blob, spooled
@@ -44,7 +46,7 @@ def with_file(path: str, action: Callable[[File], Result]) -> Result:
         try:
             with ExitStack() as stack:
                 return action(_open(stack.enter_context(open_blob(path)), stack))
-        except (SatgridError, MemoryError):
+        except (SatgridError, MemoryError, ImportError, NumbaError):  # no fault of the file
             raise
         except Unusable as error:
             reason = str(error)
