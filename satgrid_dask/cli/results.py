@@ -98,11 +98,9 @@ def merge(
     from satgrid_dask.results.merging.run import merge_results
 
     cell = None if res is None else options.cell_size(res)
-    with progress_bar() as progress:
-        lines = merge_results(
-            sources, out, step=step, cell=cell, overwrite=overwrite, progress=progress
-        )
-    _show(lines)
+    _show(
+        merge_results(sources, out, step=step, cell=cell, overwrite=overwrite, bar=progress_bar())
+    )
 
 
 def export(
@@ -132,16 +130,15 @@ def export(
     from satgrid_dask.cli.progress import progress_bar
     from satgrid_dask.results.export import export_result
 
-    with progress_bar() as progress:
-        lines = export_result(
-            source,
-            out,
-            variable=variable,
-            time=time,
-            layer=layer,
-            overwrite=overwrite,
-            progress=progress,
-        )
+    lines = export_result(
+        source,
+        out,
+        variable=variable,
+        time=time,
+        layer=layer,
+        overwrite=overwrite,
+        bar=progress_bar(),
+    )
     _show(lines)
 
 

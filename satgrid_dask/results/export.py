@@ -6,12 +6,11 @@ from functools import partial
 
 import numpy as np
 
-from satgrid_dask.engine.runner import Progress
 from satgrid_dask.errors import ConfigError
 from satgrid_dask.outputs.schema import Gridded
 from satgrid_dask.results.single_file import require
 from satgrid_dask.results.stored import Result, open_result
-from satgrid_dask.results.writing import write_dataset
+from satgrid_dask.results.writing import NO_BAR, ProgressBar, write_dataset
 from satgrid_dask.spec.grid import Window
 from satgrid_dask.storage import redact
 
@@ -24,7 +23,7 @@ def export_result(
     time: str | None = None,
     layer: int | None = None,
     overwrite: bool = False,
-    progress: Progress | None = None,
+    bar: ProgressBar = NO_BAR,
 ) -> dict[str, str]:
     """Write Zarr, NetCDF or GeoTIFF, as `out` ends, and return lines that describe it."""
     out = os.fspath(out)
@@ -35,7 +34,7 @@ def export_result(
 
         result = open_result(source)
         bands = choose_bands(result, variable, time, layer)
-        return write_geotiff(result, bands, out, overwrite, progress)
+        return write_geotiff(result, bands, out, overwrite, bar)
     if ending not in (".zarr", ".nc", ".nc4"):
         raise ConfigError(redact(f"The output {out!r} must end in .zarr, .nc or .tif."))
     for flag, value in (("--variable", variable), ("--time", time), ("--layer", layer)):
@@ -44,7 +43,7 @@ def export_result(
                 f"{flag} chooses the bands of a GeoTIFF. Zarr and NetCDF are exported whole."
             )
     result = open_result(source)
-    return write_dataset(result.schema, partial(_copy, result), out, [result], overwrite, progress)
+    return write_dataset(result.schema, partial(_copy, result), out, [result], overwrite, bar)
 
 
 def _copy(result: Result, time_bin: int, chunk: Window) -> Iterator[tuple[Gridded, np.ndarray]]:

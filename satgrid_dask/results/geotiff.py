@@ -19,6 +19,7 @@ from satgrid_dask.outputs.schema import JOB_ATTRIBUTE, Gridded
 from satgrid_dask.results import selection
 from satgrid_dask.results.single_file import SOFTWARE, drafted
 from satgrid_dask.results.stored import Result
+from satgrid_dask.results.writing import ProgressBar
 from satgrid_dask.spec.grid import Window
 
 _BLOCK = 256
@@ -60,10 +61,10 @@ def choose_bands(
 
 
 def write_geotiff(
-    result: Result, bands: Sequence[Band], out: str, overwrite: bool, progress: Progress | None
+    result: Result, bands: Sequence[Band], out: str, overwrite: bool, bar: ProgressBar
 ) -> dict[str, str]:
     environment = rasterio.Env(GDAL_CACHEMAX=_CACHE_BYTES, GDAL_PAM_ENABLED=False)
-    with environment, drafted(out, result, overwrite, _software_of) as draft:
+    with environment, drafted(out, result, overwrite, _software_of) as draft, bar as progress:
         plain = f"{draft}.plain"  # GDAL makes a COG only as a copy
         try:
             _write_plain(result, bands, plain, progress)

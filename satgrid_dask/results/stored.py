@@ -177,8 +177,10 @@ def _check_unaltered(
     known = {*(each.name for each in coordinates), *(each.name for each in schema.gridded)}
     if strange := sorted(headers.keys() - known):
         raise _altered(path, strange[0])
-    if not schema.gridded or not schema.bins:
-        raise _altered(path, "its list of variables and times")
+    if not schema.gridded:
+        raise _altered(path, "the list of variables")
+    if not schema.bins or schema.bins != sorted(set(schema.bins)):
+        raise _altered(path, "time")
 
 
 def _altered(path: str, what: str) -> InputError:

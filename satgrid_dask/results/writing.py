@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from itertools import product
 
 import numpy as np
@@ -16,6 +17,9 @@ from satgrid_dask.spec.grid import Window
 
 # Takes a time bin and a chunk. Gives each variable there, as float32 (layers, rows, cols).
 Values = Callable[[int, Window], Iterable[tuple[Gridded, np.ndarray]]]
+# Entered only while writing, so that messages before and after do not run into the bar.
+ProgressBar = AbstractContextManager[Progress | None]
+NO_BAR: ProgressBar = nullcontext()
 
 
 def write_dataset(
@@ -24,14 +28,14 @@ def write_dataset(
     out: str | os.PathLike[str],
     inputs: Sequence[Result],
     overwrite: bool,
-    progress: Progress | None,
+    bar: ProgressBar,
 ) -> dict[str, str]:
     """Returns lines that describe the output."""
     target, grid, bins = target_for(out, mode_for(overwrite)), schema.grid, schema.bins
     for result in inputs:
         result.protect_from(target.path)
     chunks = list(grid.whole.split(*grid.chunk_shape))
-    with staged(target, [result.path for result in inputs]) as staging:
+    with staged(target, [result.path for result in inputs]) as staging, bar as progress:
         staging.begin()
         writer = staging.chunk_writer(schema)
         for done, (time_bin, chunk) in enumerate(product(range(len(bins)), chunks), 1):

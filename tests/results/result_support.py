@@ -29,6 +29,7 @@ gas = "sigma"
 [time]
 variable = "time"
 """
+GAS_ONLY = CONFIG.replace('profile = "profile"', "")
 WEIGHT = '[weight]\nvariable = "sigma"\npower = -2\n'
 
 

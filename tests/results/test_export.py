@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import rasterio
 import xarray as xr
-from result_support import CONFIG, DAYS, opened, refused, run_program
+from result_support import DAYS, GAS_ONLY, opened, refused, run_program
 
 from satgrid_dask.results import geotiff
 from satgrid_dask.results.export import export_result
@@ -22,7 +22,7 @@ def assert_same_bits(one, other):
 @pytest.fixture(scope="module")
 def fine(gridded):
     """Several chunks and blocks along each axis, none of them whole at the edges."""
-    return gridded(DAYS[0], DAYS[0], res=(0.005, 0.01), config=CONFIG.replace("profile =", "#"))
+    return gridded(DAYS[0], DAYS[0], res=(0.005, 0.01), config=GAS_ONLY)
 
 
 def test_zarr_to_netcdf_and_back(daily, fine, gridded_as_julia, tmp_path):

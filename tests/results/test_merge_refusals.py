@@ -8,6 +8,7 @@ from result_support import (
     BOX,
     CONFIG,
     DAYS,
+    GAS_ONLY,
     WEIGHT,
     assert_same_as_direct,
     refused,
@@ -46,7 +47,7 @@ def last_day(gridded):
         ({"box": {**BOX, "north": 17}}, "box is"),
         ({"config": CONFIG + WEIGHT}, "source.weight"),
         ({"config": CONFIG + '[filter]\nsigma = "< 1"\n'}, "source.filters"),
-        ({"config": CONFIG.replace('profile = "profile"', "")}, "source.grid.profile is not set"),
+        ({"config": GAS_ONLY}, "source.grid.profile is not set"),
     ],
 )
 def test_different_settings(options, named, gridded, last_day, refuses):

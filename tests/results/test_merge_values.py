@@ -11,6 +11,7 @@ from result_support import (
     ALL_STATS,
     CONFIG,
     DAYS,
+    GAS_ONLY,
     WEIGHT,
     assert_same_as_direct,
     opened,
@@ -54,7 +55,7 @@ def test_longer_bins_and_larger_cells(way, gridded, tmp_path):
 
 
 def test_larger_cells_that_straddle_chunks(gridded, tmp_path):
-    options = {"stats": "std,min,max,coverage", "config": CONFIG.replace('profile = "profile"', "")}
+    options = {"stats": "std,min,max,coverage", "config": GAS_ONLY}
     fine = gridded(FIRST, FIRST, res=0.01, **options)
     assert all(side % 3 for side in opened(fine).gas.encoding["chunks"][1:])
     merge_results([fine], tmp_path / "m.zarr", cell=(0.03, 0.03))

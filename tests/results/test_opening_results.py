@@ -5,7 +5,7 @@ import shutil
 import sys
 
 import pytest
-from result_support import opened, refused
+from result_support import DAYS, GAS_ONLY, opened, refused
 
 from satgrid_dask.results.export import export_result
 from satgrid_dask.results.merging.run import merge_results
@@ -54,6 +54,7 @@ def test_a_newer_format(daily, tmp_path):
         lambda ds: ds.assign(ratio=ds.gas / ds.n),
         lambda ds: ds.assign(gas=ds.gas.astype("f8")),
         lambda ds: ds.drop_encoding(),
+        lambda ds: ds.isel(time=[1, 1]),
     ],
 )
 @pytest.mark.filterwarnings("ignore:Variable time has datetime type")
@@ -119,7 +120,8 @@ def test_a_missing_extra_is_named(out, module, extra, daily, tmp_path, monkeypat
         COMMANDS[out](daily, tmp_path / out)
 
 
-def test_stores_behind_urls(daily, s3_bucket, tmp_path):
+def test_stores_behind_urls(gridded, s3_bucket, tmp_path):
+    daily = gridded(*DAYS[:2], "1d", config=GAS_ONLY)
     export_result(daily, f"{s3_bucket}/daily.zarr")
     merge_results([f"{s3_bucket}/daily.zarr"], f"{s3_bucket}/all.zarr", step="all")
     export_result(f"{s3_bucket}/all.zarr", tmp_path / "remote.nc")

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import xarray as xr
 from compliance_checker.suite import CheckSuite
-from result_support import CONFIG, DAYS, WEIGHT, opened, run_program
+from result_support import ALL_STATS, CONFIG, DAYS, GAS_ONLY, WEIGHT, opened, run_program
 
 import satgrid_dask as sg
 from satgrid_dask.inputs.inspection import inspect_file
@@ -45,13 +45,19 @@ def netcdf(request, gridded, tmp_path_factory):
     return out
 
 
-def test_cf(netcdf):
-    assert cf_findings(netcdf) == []
+def test_cf_with_all_statistics(gridded, tmp_path):
+    submitted = gridded(DAYS[0], DAYS[-1], "1d", stats=ALL_STATS, config=GAS_ONLY, ending="nc")
+    merge_results([submitted], tmp_path / "merged.zarr", step="2d")
+    export_result(tmp_path / "merged.zarr", tmp_path / "exported.nc")
+    merge_results([tmp_path / "exported.nc"], tmp_path / "merged.nc", step="all")
+    for path in (submitted, tmp_path / "exported.nc", tmp_path / "merged.nc"):
+        assert cf_findings(path) == []
 
 
-def test_cf_with_all_statistics(daily, tmp_path):
-    export_result(daily, tmp_path / "daily.nc")
-    assert cf_findings(tmp_path / "daily.nc") == []
+def test_cf_remarks_only_on_the_place_of_layers(netcdf):
+    """It recommends them before time, where CDO cannot read them."""
+    for finding in cf_findings(netcdf):
+        assert finding.startswith("profile") and "not in the recommended order" in finding
 
 
 @pytest.mark.filterwarnings("ignore::satgrid_dask.SatgridWarning")

@@ -4,14 +4,12 @@ import matplotlib
 import numpy as np
 import pytest
 from PIL import Image
-from result_support import CONFIG, DAYS, opened, refused, write_granule
+from result_support import DAYS, GAS_ONLY, opened, refused, write_granule
 
 from satgrid_dask.results import drawing, view
 from satgrid_dask.results.coastlines import coastlines
 from satgrid_dask.results.plot import plot_result
 from satgrid_dask.results.stored import open_result
-
-GAS_ONLY = CONFIG.replace("profile =", "#")
 
 
 @pytest.fixture

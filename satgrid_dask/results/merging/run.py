@@ -6,17 +6,22 @@ from collections.abc import Iterable, Sequence
 from copy import deepcopy
 from typing import Any
 
-from satgrid_dask.engine.runner import Progress
 from satgrid_dask.errors import ConfigError, SatgridWarning
 from satgrid_dask.outputs.schema import Schema, global_attributes
 from satgrid_dask.results.merging.agreement import check_agreement
 from satgrid_dask.results.merging.combining import Combiner
-from satgrid_dask.results.merging.origins import RECORD_KEY, Origin, check_distinct, origins_of
+from satgrid_dask.results.merging.origins import (
+    RECORD_KEY,
+    Origin,
+    check_distinct,
+    joined,
+    origins_of,
+)
 from satgrid_dask.results.merging.recipe import Recipe, recipe_for
 from satgrid_dask.results.merging.timeline import Timeline, timeline_for
 from satgrid_dask.results.selection import name_period
 from satgrid_dask.results.stored import Result, open_result
-from satgrid_dask.results.writing import write_dataset
+from satgrid_dask.results.writing import NO_BAR, ProgressBar, write_dataset
 from satgrid_dask.spec.time import Period
 
 _SHOWN = 3
@@ -29,7 +34,7 @@ def merge_results(
     step: str | None = None,
     cell: tuple[float, float] | None = None,
     overwrite: bool = False,
-    progress: Progress | None = None,
+    bar: ProgressBar = NO_BAR,
 ) -> dict[str, str]:
     """Write the merged output, warn of what was left out, and return lines that describe it."""
     results = sorted(map(open_result, sources), key=lambda each: (each.schema.bins[0], each.path))
@@ -50,11 +55,14 @@ def merge_results(
         out,
         results,
         overwrite,
-        progress,
+        bar,
     )
 
     notes = [*recipe.warnings, *combiner.warnings()]
-    if gaps := timeline.gaps([period for each in origins for period in each.periods]):
+    # A merged input has bins that its jobs did not fill, and may have had bins taken out since.
+    unfilled = timeline.gaps([period for each in origins for period in each.periods])
+    absent = timeline.gaps([period for each in results for period in each.schema.bins])
+    if gaps := joined([*unfilled, *absent]):
         notes.append(_about_gaps(gaps))
     if doubtful:
         notes.append(
