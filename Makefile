@@ -15,7 +15,7 @@ lint: $(VENV)/.for-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(BIN)/lint-imports
+	$(BIN)/lint-imports --no-cache
 
 benchmark: $(VENV)/.for-demo
 	$(BIN)/python benchmarks/against_harp.py $(BENCHMARK_FLAGS)
@@ -30,8 +30,10 @@ $(BIN)/python:
 
 $(VENV)/.for-demo: pyproject.toml constraints.txt | $(BIN)/python
 	$(INSTALL) -e '.[dashboard,plot]'
+	$(BIN)/python -m compileall -q satgrid_dask
 	touch $@
 
 $(VENV)/.for-dev: pyproject.toml constraints.txt | $(BIN)/python
 	$(INSTALL) -e '.[dev]'
+	$(BIN)/python -m compileall -q satgrid_dask
 	touch $@ $(VENV)/.for-demo

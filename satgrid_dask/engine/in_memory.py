@@ -70,8 +70,6 @@ def grid_arrays(
     for field in finaliser.fields:
         dense = finaliser.dense(partial, field, grid.whole)
         arrays[field.name] = dense[None] if field.layer_dim else dense
-    if len(arrays) < len(finaliser.fields) or arrays.keys() & {"time", "lat", "lon", "crs"}:
-        raise ConfigError(f"One of {', '.join(values)} is the name of another output. Rename it.")
     dataset = as_dataset(schema_for(finaliser.fields, grid, [_ANY_BIN], record), arrays)
     dataset.attrs["footprints_read"] = len(footprints)
     dataset.attrs["footprints_gridded"] = len(footprints) - dropped.total()

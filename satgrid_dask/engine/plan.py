@@ -59,6 +59,9 @@ class Plan:
         more = [f"{len(skipped) - 5:,} more files are skipped."] if len(skipped) > 5 else []
         return [*self.timing.warnings, *skipped[:5], *more]
 
+    def __post_init__(self) -> None:
+        _ = self.schema  # refuses clashing names before anything is begun
+
     @cached_property
     def bins(self) -> list[Period]:
         return self.job.time.bins()

@@ -25,6 +25,14 @@ _NO_UNIT = re.compile(
     r"|.*flags?",
     re.IGNORECASE,
 )
+# Spellings in real products that CF's tables lack.
+_CF_SPELLINGS = {
+    "deg": "degree",
+    "deg(EastofNorth)": "degree",
+    "Julian day of the year": "1",
+    "viewing_zenith_angle": "sensor_zenith_angle",
+    "viewing_azimuth_angle": "sensor_azimuth_angle",
+}
 
 
 class Channels:
@@ -197,9 +205,10 @@ def _blocks(count: int) -> list[slice]:
 def _attributes(field: Field) -> dict[str, Any]:
     array = field.array
     units = text_attribute(array, "units", "unit")
+    standard_name = text_attribute(array, "standard_name")
     attrs = {
-        "units": "1" if _NO_UNIT.fullmatch(units) else units,
+        "units": "1" if _NO_UNIT.fullmatch(units) else _CF_SPELLINGS.get(units, units),
         "long_name": text_attribute(array, "long_name", "title") or array.path.rpartition("/")[2],
-        "standard_name": text_attribute(array, "standard_name"),
+        "standard_name": _CF_SPELLINGS.get(standard_name, standard_name),
     }
     return {name: text for name, text in attrs.items() if text}

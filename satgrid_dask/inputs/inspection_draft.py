@@ -276,6 +276,8 @@ def _description(array: Array) -> str:
 def _output_name(word: str, taken: dict[str, str]) -> str:
     """`word` as a name that can stand in [grid] beside those `taken`."""
     stem = re.sub(r"[^A-Za-z0-9]+", "_", word).strip("_")[:150] or "variable"
+    if not stem[0].isalpha():  # CF wants a letter first
+        stem = f"v_{stem}"
     name, number = stem, 1
     while not _can_stand(name, taken):
         number += 1

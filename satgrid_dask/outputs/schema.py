@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from satgrid_dask.errors import SatgridError
+from satgrid_dask.errors import ConfigError, SatgridError
 from satgrid_dask.reduce.statistics import Field
 from satgrid_dask.spec.grid import GridSpec
 from satgrid_dask.spec.job import Layout
@@ -139,6 +139,7 @@ def schema_for(
         for each in fields
         if each.name not in layout.omit
     )
+    _check_names(gridded)
     _check_layers(gridded)
     return Schema(grid, bins, gridded, global_attributes(record), layout)
 
@@ -154,6 +155,18 @@ def global_attributes(record: dict[str, Any]) -> dict[str, Any]:
         VERSION_ATTRIBUTE: FORMAT_VERSION,
         JOB_ATTRIBUTE: json.dumps(record),
     }
+
+
+def _check_names(gridded: Sequence[Gridded]) -> None:
+    """Letter case does not tell names apart: a Zarr variable is a folder."""
+    seen = {"time", "lat", "lon", "bnds", "crs", "time_bnds", "lat_bnds", "lon_bnds"}
+    for each in gridded:
+        if each.name.casefold() in seen:
+            raise ConfigError(
+                f"The output would hold two variables called {each.name!r}. Rename yours, or "
+                "leave out the statistic of that name."
+            )
+        seen.add(each.name.casefold())
 
 
 def _check_layers(gridded: Sequence[Gridded]) -> None:

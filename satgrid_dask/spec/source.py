@@ -1,5 +1,6 @@
 """A Level-2 product: where its files are, and what to read from them."""
 
+import os
 import re
 from typing import Any, Literal, Self
 
@@ -9,6 +10,7 @@ from satgrid_dask.errors import did_you_mean
 from satgrid_dask.spec.base import Spec
 from satgrid_dask.spec.filters import LOCAL_SOLAR_TIME, Filter
 from satgrid_dask.spec.settings import Method
+from satgrid_dask.storage import is_url
 
 Corners = str | tuple[str, str, str, str]  # one array, or one variable for each corner
 
@@ -26,7 +28,7 @@ RADIUS_UNITS = {
 
 _BAND_PLACES = {"red": 0, "nir": 1, "blue": 2, "swir": 4}  # in [grid], as MODIS numbers them
 _OUTPUT_NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_.+-]{0,199}(?<!\.)")
-_RESERVED = "lat lon time lat_bnds lon_bnds time_bnds crs bnds weight n count coverage zarr.json"
+_RESERVED = "lat lon time lat_bnds lon_bnds time_bnds crs bnds weight n zarr.json"
 _SUFFIXES = ("_std", "_min", "_max", "_uncertainty", "_weight", "_layer")
 
 
@@ -98,6 +100,12 @@ class Options(Decoding):
     def _short_unit(cls, unit: Any) -> Any:
         return RADIUS_UNITS.get(str(unit).strip().lower(), unit)
 
+    @field_validator("geo_table", "geo_cache")
+    @classmethod
+    def _anchor(cls, path: str | None) -> str | None:
+        """Workers have another working folder."""
+        return os.path.abspath(os.path.expanduser(path)) if path and not is_url(path) else path
+
 
 class Weight(Spec):
     variable: str
@@ -150,7 +158,8 @@ class Source(Spec):
     def taken_names(self) -> set[str]:
         """Every name that an output may hold, in lower case."""
         names = [name.casefold() for name in self.output_names()]
-        return {*_RESERVED.split(), *names, *(name + end for name in names for end in _SUFFIXES)}
+        derived = [name + end for name in names for end in _SUFFIXES]
+        return {*_RESERVED.split(), "count", "coverage", *names, *derived}
 
     def data_paths(self) -> list[str]:
         """The variables that are gridded, filtered on or weighted by."""
@@ -199,8 +208,6 @@ class Source(Spec):
             raise ValueError('[grid] is empty. Add a line such as no2 = "PRODUCT/no2".')
         names = self.output_names()
         owners = dict.fromkeys(_RESERVED.split(), "a name that every output uses")
-        for name in names:
-            owners |= {name.casefold() + end: f"an output for {name!r}" for end in _SUFFIXES}
         for name in names:
             if not _OUTPUT_NAME.fullmatch(name):
                 raise ValueError(

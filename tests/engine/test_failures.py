@@ -151,7 +151,7 @@ def test_the_embedded_cluster_listens_on_loopback_and_serves_its_dashboard(proce
         assert {each.laddr.ip for each in sockets if each.status == "LISTEN"} == {"127.0.0.1"}
         direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
         with direct.open(client.dashboard_link) as page:
-            assert b"Dask: Status" in page.read()
+            assert b"Bokeh.embed" in page.read()
 
 
 def test_workers_that_cannot_see_the_files_or_run_another_version(orbits, tmp_path):

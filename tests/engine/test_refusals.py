@@ -131,3 +131,11 @@ def test_the_command_reports_and_plans(orbits, cli, tmp_path):
     assert counts["read"] == 30 * 200 * 24 == counts["gridded"] + sum(counts["dropped"].values())
     assert "http://127.0.0.1:" in printed
     assert "144,000 read" in printed
+
+
+def test_a_name_is_refused_only_when_a_statistic_needs_it(tmp_path):
+    write_flat(tmp_path, "20210701", [1])
+    source = flat_source(tmp_path, 'X_std = "x"\n')
+    assert sg.grid(source, DEGREE).X_std.compute(scheduler="sync")[0, 0, 0] == 1
+    with pytest.raises(sg.SatgridError, match="two variables called 'X_std'"):
+        sg.grid(source, DEGREE, stats="std")

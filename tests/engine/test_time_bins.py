@@ -149,4 +149,5 @@ def test_a_lazy_day_of_orbits_reads_only_those_near_it(orbits, monkeypatch):
     days = sg.TimeSpec("2021-07-01", "2021-07-03", "1d")
     dataset = sg.grid(sg.load_config("tropomi_no2", orbits), sg.GridSpec(10), days)
     dataset.no2.sel(time="2021-07-02").compute(scheduler="sync")
-    assert len(paths) == len(list(orbits.glob("*NO2____20210702*"))) + 1
+    near = [*orbits.glob("*NO2____20210702*"), *orbits.glob("*NO2____20210701T2[23]*")]
+    assert sorted(paths) == sorted(map(str, near))

@@ -30,9 +30,7 @@ def test_unsafe_output_name(name):
         source(grid={name: "x"})
 
 
-@pytest.mark.parametrize(
-    "names", ["Lat", "time_bnds", "N", "zarr.json", "x X", "x_std x", "x X_Weight", "x x_layer"]
-)
+@pytest.mark.parametrize("names", ["Lat", "time_bnds", "N", "zarr.json", "x X"])
 def test_clashing_output_name(names):
     with pytest.raises(ConfigError, match="clashes with"):
         source(grid=dict.fromkeys(names.split(), "x"))
