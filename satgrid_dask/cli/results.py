@@ -67,7 +67,7 @@ def plot(
 
 def merge(
     sources: Annotated[
-        list[str], Argument(metavar="IN...", help="Outputs made with the same settings.")
+        list[str], Argument(metavar="IN", help="Outputs made with the same settings.")
     ],
     out: Annotated[str, Option("--out", "-o", metavar="OUT", help="OUT.zarr or OUT.nc.")],
     step: Annotated[

@@ -93,6 +93,8 @@ def container_at(path: str) -> Container:
             if file.read(len(_HDF5_SIGNATURE)) == _HDF5_SIGNATURE:
                 return NetcdfFile(path)
         reason = NOT_OURS
+    elif folder.exists("zarr.json"):
+        reason = "it is not an output of satgrid-dask, which writes Zarr format 2, not 3."
     elif folder_at(f"{path}.partial").names():
         reason = "the job that writes it has not finished."
     elif is_url(path) and _is_remote_file(path):

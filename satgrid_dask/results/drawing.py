@@ -19,7 +19,7 @@ from satgrid_dask.spec.grid import GridSpec
 
 DPI = 200
 _MAP_INCHES = (10.0, 5.6)  # the most that the map itself takes
-_MARGINS = (0.85, 0.6, 1.45, 0.85)  # inches: left, bottom, right, top
+_MARGINS = (1.0, 0.6, 1.45, 0.85)  # inches: left, bottom, right, top
 _LEAST_WIDTH = 7.5  # leaves room for the title
 _PERCENTILES = (0.5, 99.5)
 _SPARSE = 0.03  # the share of pixels with data below which they are enlarged
@@ -129,7 +129,7 @@ def _lay_out(width: float, height: float, mid_lat: float) -> tuple[Figure, Axes,
 
 def _is_dark(colours: np.ndarray) -> bool:
     lightness = np.where(colours[..., 3] > 0, colours[..., :3] @ (0.3, 0.6, 0.1), 1.0)
-    return np.median(lightness) < 0.4
+    return np.median(lightness) < 0.5
 
 
 def _is_too_sparse_to_see(view: View, axes: Axes) -> bool:

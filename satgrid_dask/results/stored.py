@@ -98,7 +98,7 @@ def open_result(path: str | os.PathLike[str]) -> Result:
         record = json.loads(attrs[JOB_ATTRIBUTE])
         with container.arrays() as arrays:
             if "time_bnds" not in headers:
-                raise _altered(path, "time_bnds")
+                raise InputError(redact(path), "it lacks time_bnds, which `submit` writes.")
             schema = _schema(attrs, record, headers, arrays)
             _check_unaltered(path, schema, headers, arrays)
     return Result(container, schema, record)

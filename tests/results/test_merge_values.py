@@ -127,6 +127,13 @@ def test_a_gap_stays_on_the_time_axis_and_can_be_filled_later(gridded, tmp_path)
     assert_same_as_direct(tmp_path / "m.zarr", gridded(FIRST, LAST, "1d"))
 
 
+def test_bins_taken_out_of_a_merged_output_are_a_gap(daily, tmp_path):
+    merge_results([daily], tmp_path / "m.nc")
+    opened(tmp_path / "m.nc").isel(time=[0, 3]).to_netcdf(tmp_path / "ends.nc")
+    with pytest.warns(SatgridWarning, match="No input covers 2021-06-30 to 2021-07-01"):
+        merge_results([tmp_path / "ends.nc"], tmp_path / "all.nc", step="all")
+
+
 def test_hours_to_days(gridded, daily, tmp_path):
     merge_results([gridded(FIRST, LAST, "6h", stats=ALL_STATS)], tmp_path / "m.nc", step="1d")
     assert_same_as_direct(tmp_path / "m.nc", daily)
