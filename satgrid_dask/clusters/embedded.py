@@ -63,7 +63,7 @@ def start(choice: ClusterChoice, isolate: bool) -> Iterator[Client]:
         place = {"protocol": "inproc"}
         options = {"nthreads": workers, "memory_limit": memory * workers}
     worker = {
-        "cls": Nanny if processes else Worker,
+        "cls": Nanny if processes else _Worker,
         "options": {**place, **options, **quiet, "dashboard_address": f"{LOOPBACK}:0"},
     }
     scheduler = {
@@ -85,6 +85,12 @@ def start(choice: ClusterChoice, isolate: bool) -> Iterator[Client]:
             )
         with cluster, Client(cluster, set_as_default=False) as client:
             yield client
+
+
+class _Worker(Worker):
+    async def close(self, **options: Any) -> str | None:  # type: ignore[override]
+        """Without waiting for running tasks, so that Ctrl-C takes effect at once."""
+        return await super().close(**{**options, "executor_wait": False})
 
 
 class _Scheduler(Scheduler):

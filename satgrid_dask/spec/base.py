@@ -19,8 +19,16 @@ class Spec(BaseModel):
             problems = (_explain(problem, type(self)) for problem in error.errors())
             raise ConfigError(" ".join(dict.fromkeys(problems))) from None
 
+    def __repr__(self) -> str:
+        return redact(super().__repr__())
+
+    __str__ = __repr__
+
     def _repr_html_(self) -> str:
-        return html_table(type(self).__name__, self.model_dump(mode="json", exclude_none=True))
+        return html_table(type(self).__name__, self._shown())
+
+    def _shown(self) -> dict[str, Any]:
+        return self.model_dump(mode="json", exclude_none=True)
 
 
 def html_table(title: str, rows: dict[str, Any]) -> str:
@@ -30,7 +38,9 @@ def html_table(title: str, rows: dict[str, Any]) -> str:
         if isinstance(value, dict):
             return "<br>".join(f"{escape(str(key))}: {cell(each)}" for key, each in value.items())
         if isinstance(value, list | tuple):
-            return ", ".join(map(cell, value))
+            return ("<br>" if any(" " in str(each) for each in value) else ", ").join(
+                map(cell, value)
+            )
         return escape(redact(str(value)))
 
     body = "".join(

@@ -152,6 +152,11 @@ class Source(Spec):
     def has_radius(self) -> bool:
         return self.basic.radius is not None or self.options.radius is not None
 
+    def _shown(self) -> dict[str, Any]:
+        shown = self.model_dump(mode="json", exclude_defaults=True)
+        shown["filters"] = [each.label.removeprefix("filter ") for each in self.filters]
+        return {key: value for key, value in shown.items() if value}
+
     def output_names(self) -> tuple[str, ...]:
         return (*self.grid, *(VEGETATION_INDICES if self.options.vegetation_indices else ()))
 

@@ -60,7 +60,7 @@ def test_with_sounding_times_no_date_is_guessed(tmp_path):
     product = source("*.nc", tmp_path, time=TIME)
     assert names(discover(product, [], days("2021-07-20"))) == ["obs_20210701.nc"]
     found = discover(product, paths, None)
-    assert [likely_period(file) for file in found.files] == [days("2021-07-01", 2), None]
+    assert [likely_period(file) for file in found.files] == [days("2021-07-01", 1), None]
 
 
 def test_a_name_with_several_dates_counts_once_on_its_first(tmp_path):

@@ -1,0 +1,69 @@
+"""The manual's commands run, its Python examples run, and its links lead somewhere."""
+
+import re
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+import typer
+
+from satgrid_dask.cli.app import app
+
+ROOT = Path(__file__).parents[2]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+# These need a cluster, a GPU or another product's files. Their flags are checked here, and
+# tests/clusters, tests/gpu and tests/compat run their like.
+NOT_RUN = re.compile(r"--cluster|--scheduler|cuda|^satgrid-dask (l2|center|modis-geolocation) ")
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE)
+
+
+def commands(page):
+    lines = "".join(blocks(page, "sh")).replace("\\\n", "").splitlines()
+    return [line for line in lines if line.startswith("satgrid-dask ")]
+
+
+@pytest.fixture(scope="module")
+def demo(cli, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("demo")
+    cli("demo", cwd=folder)
+    assert (folder / "satgrid-demo/no2.png").read_bytes().startswith(b"\x89PNG")
+    return folder / "satgrid-demo"
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_examples(page, demo, tmp_path):
+    def run(command, **options):
+        done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, **options)
+        assert done.returncode == 0, f"{command}\n{done.stdout}{done.stderr}"
+
+    (tmp_path / "satgrid-demo").symlink_to(demo)
+    (tmp_path / "granule.nc").symlink_to(min(demo.glob("orbits/*.nc")))
+    for line in commands(page):
+        if NOT_RUN.search(line):
+            _, name, *words = shlex.split(line, comments=True)
+            typer.main.get_command(app).commands[name].make_context(name, words)
+        elif line != "satgrid-dask demo":
+            program = f"{shlex.quote(sys.executable)} -m satgrid_dask"
+            run(
+                program
+                + line.removeprefix("satgrid-dask").replace("/data/no2", "satgrid-demo/orbits"),
+                shell=True,
+            )
+    if page.name in ("README.md", "tutorial.md", "python.md", "results.md"):
+        run([sys.executable, "-c", "".join(blocks(page, "python"))])
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links(page):
+    for path, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text()):
+        target = page.parent / path if path else page
+        assert target.exists(), path
+        if anchor:
+            titles = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE)
+            slugs = [re.sub(r"[^\w -]", "", title).lower().replace(" ", "-") for title in titles]
+            assert anchor in slugs, f"{path}#{anchor}"
