@@ -41,6 +41,7 @@ ROOTS = {
     "pool": cupy.cuda.MemoryPool,
     "_module(module)": cupy.RawModule,
     "kernel": cupy.RawKernel,
+    "on_device": cupy.ndarray,
 }
 
 
@@ -67,7 +68,7 @@ def test_every_call_to_cupy_fits_its_signature():
             checked.add(path[-1] if path else root)
     assert checked == {
         *("getDeviceCount", "memGetInfo", "get_default_memory_pool", "free_all_blocks"),
-        *("get_limit", "asarray", "zeros", "asnumpy", "RawModule", "get_function", "kernel"),
+        *("get_limit", "empty", "set", "zeros", "asnumpy", "RawModule", "get_function", "kernel"),
     }
 
 

@@ -41,14 +41,18 @@ class OutOfMemoryError(MemoryError):
 class DeviceArray:
     """NumPy cannot compute with it, just as the host cannot read a GPU's memory."""
 
-    def __init__(self, content):
-        padded = np.full(content.nbytes + 2 * MARGIN, 0xFF, np.uint8)
-        self.hidden = padded[MARGIN:-MARGIN].view(content.dtype)
-        is_fortran = content.flags.f_contiguous and not content.flags.c_contiguous
-        self.order = "F" if is_fortran else "C"
-        self.hidden = self.hidden.reshape(content.shape, order=self.order)
-        self.hidden[...] = content
-        self.size = content.size
+    def __init__(self, shape, dtype, order):
+        self.size = int(np.prod(shape))
+        padded = np.full(self.size * np.dtype(dtype).itemsize + 2 * MARGIN, 0xFF, np.uint8)
+        self.hidden = padded[MARGIN:-MARGIN].view(dtype).reshape(shape, order=order)
+
+    def holds(self, dtype):
+        return self.hidden.dtype == dtype and self.hidden.flags.c_contiguous
+
+    def set(self, arr):
+        if (arr.dtype, arr.shape) != (self.hidden.dtype, self.hidden.shape):
+            raise TypeError("arr must have the array's dtype and shape.")
+        self.hidden[...] = arr
 
     def __array__(self, *args, **kwargs):
         raise TypeError("A device array cannot be used on the host.")
@@ -99,7 +103,7 @@ class Kernel:
         if kind == "scalar":
             if type(arg) is np.dtype(dtype).type:
                 return arg
-        elif isinstance(arg, DeviceArray) and arg.hidden.dtype == dtype and arg.order == "C":
+        elif isinstance(arg, DeviceArray) and arg.holds(dtype):
             return arg.hidden.ctypes.data
         raise TypeError(f"Argument {position} of {self.name} must be {kind} {dtype}, in C order.")
 
@@ -142,16 +146,19 @@ class HostCupy:
         library = build(code, options)
         return SimpleNamespace(get_function=lambda name: Kernel(library, name, self.launches))
 
-    def asarray(self, a, *, blocking):
-        if self.used + a.nbytes > (self.limit or self.memory):
-            raise OutOfMemoryError(f"{a.nbytes} bytes")
-        array = DeviceArray(a)
-        self._account(a.nbytes)
-        weakref.finalize(array, self._account, -a.nbytes)
+    def empty(self, shape, dtype, order="C"):
+        array = DeviceArray(shape, dtype, order)
+        nbytes = array.hidden.nbytes
+        if self.used + nbytes > (self.limit or self.memory):
+            raise OutOfMemoryError(f"{nbytes} bytes")
+        self._account(nbytes)
+        weakref.finalize(array, self._account, -nbytes)
         return array
 
     def zeros(self, shape, dtype):
-        return self.asarray(np.zeros(shape, dtype), blocking=True)
+        array = self.empty(shape, dtype)
+        array.hidden[...] = 0
+        return array
 
     def asnumpy(self, a, *, out):
         if out is None:

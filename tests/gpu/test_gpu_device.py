@@ -165,7 +165,7 @@ class TestTheStandIn:
             (2, lambda cupy: cupy.zeros(2, np.float32)),
             (2, lambda cupy: cupy.zeros(2, ">f8")),
             (4, lambda cupy: cupy.zeros(8, np.int64)),
-            (4, lambda cupy: cupy.asarray(np.zeros((4, 2), np.int32).T, blocking=True)),
+            (4, lambda cupy: cupy.empty((2, 4), np.int32, "F")),
         ],
     )
     def test_refuses_an_argument_that_does_not_fit(self, host, args, position, wrong):

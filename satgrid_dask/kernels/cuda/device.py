@@ -73,7 +73,11 @@ def reserved() -> Iterator[int]:
 
 def upload(array: Any, dtype: DTypeLike) -> DeviceArray:
     # Converted here: on the device, CuPy flushes the smallest float32 values to zero.
-    return _cupy().asarray(np.ascontiguousarray(array, dtype), blocking=True)
+    on_host = np.ascontiguousarray(array, dtype)
+    # Not cupy.asarray(), which keeps a pinned copy on the host that counts against the worker.
+    on_device = _cupy().empty(on_host.shape, on_host.dtype)
+    on_device.set(on_host)
+    return on_device
 
 
 def zeros(size: int, dtype: DTypeLike) -> DeviceArray:
