@@ -6,11 +6,13 @@ import sys
 import warnings
 from typing import Any
 
+from satgrid_dask.cli.tuning import tune_process
 from satgrid_dask.errors import SatgridError, SatgridWarning
 from satgrid_dask.storage import redact
 
 
 def main() -> None:
+    tune_process()
     from satgrid_dask.cli.app import app
 
     # A batch system's time limit then tidies up as Ctrl-C does.

@@ -1,11 +1,10 @@
 """The list of commands."""
 
-from importlib import import_module
-from importlib.util import find_spec
 from typing import Annotated
 
 import typer
 
+from satgrid_dask.cli import compat, demo, jobs, results, sources, submit
 from satgrid_dask.version import __version__
 
 app = typer.Typer(
@@ -39,15 +38,19 @@ def _main(
     """
 
 
-for module, names in {
-    "submit": ["submit"],
-    "demo": ["demo"],
-    "sources": ["presets", "inspect"],
-    "results": ["plot", "merge", "export"],
-    "jobs": ["jobs", "status", "cancel"],
-    "compat": ["l2", "center", "modis_geolocation"],
-}.items():
-    if find_spec(f"satgrid_dask.cli.{module}"):
-        for name in names:
-            if command := getattr(import_module(f"satgrid_dask.cli.{module}"), name, None):
-                app.command()(command)
+for command in (
+    submit.submit,
+    demo.demo,
+    sources.presets,
+    sources.inspect,
+    results.plot,
+    results.merge,
+    results.export,
+    jobs.jobs,
+    jobs.status,
+    jobs.cancel,
+    compat.l2,
+    compat.center,
+    compat.modis_geolocation,
+):
+    app.command()(command)

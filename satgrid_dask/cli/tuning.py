@@ -1,0 +1,40 @@
+"""Settings of the whole process, which a command may choose but a library must not."""
+
+import gc
+import os
+import sys
+import threading
+
+_START_UP_SECONDS = 1.5
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
+
+
+def tune_process() -> None:
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads spin, and we use no BLAS
+    # A kernel that returns would wait up to 5 ms for the GIL, which is longer than it ran.
+    sys.setswitchinterval(0.0005)
+    _pause_collector()
+    _reuse_memory()
+
+
+def _pause_collector() -> None:
+    """Importing makes many objects and no garbage, and collecting would search them in vain."""
+
+    def resume() -> None:
+        gc.freeze()
+        gc.enable()
+
+    gc.disable()
+    timer = threading.Timer(_START_UP_SECONDS, resume)
+    timer.daemon = True
+    timer.start()
+
+
+def _reuse_memory() -> None:
+    """Have glibc keep one file's arrays for the next: fresh pages cost more than filling them."""
+    if sys.platform == "linux":
+        import ctypes
+
+        if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):
+            mallopt(_M_MMAP_THRESHOLD, 32 << 20)
+            mallopt(_M_TRIM_THRESHOLD, 256 << 20)
