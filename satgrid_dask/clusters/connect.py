@@ -1,9 +1,12 @@
 """From a choice of cluster to a client. Each kind's module is imported only when it is used."""
 
+import signal
 from contextlib import AbstractContextManager
+from importlib.util import find_spec
 from typing import TYPE_CHECKING
 
 from satgrid_dask.clusters.choice import ClusterChoice
+from satgrid_dask.errors import ConfigError
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -17,6 +20,8 @@ def connect(
         from satgrid_dask.clusters import running
 
         return running.start(choice)
+    if choice.cluster_file is not None:
+        return _from_file(choice.cluster_file, gpu)
     if gpu:
         from satgrid_dask.clusters import gpus
 
@@ -28,6 +33,46 @@ def connect(
 
 def expected_memory_per_thread(choice: ClusterChoice) -> int:
     """For planning, without starting anything."""
+    if choice.joins:
+        from satgrid_dask.clusters import running
+
+        return running.memory_per_thread(choice)
+    if choice.cluster_file is not None:
+        from satgrid_dask.clusters.cluster_file import load_cluster_file
+
+        file = load_cluster_file(choice.cluster_file)
+        return file.process_memory // file.threads
     from satgrid_dask.clusters import embedded
 
     return embedded.size_of(choice)[1]
+
+
+def _from_file(path: str, gpu: bool) -> AbstractContextManager["Client"]:
+    from satgrid_dask.clusters.cluster_file import KubernetesFile, load_cluster_file
+
+    file = load_cluster_file(path)
+    if gpu and not file.gpus:
+        raise ConfigError(f"--backend cuda needs workers with GPUs: set gpus in {path}.")
+    if file.gpus and not gpu:
+        raise ConfigError(f"{path} asks for GPUs, which only --backend cuda uses.")
+    if isinstance(file, KubernetesFile):
+        _require(file.kind, "kubernetes", ["dask_kubernetes"])
+        from satgrid_dask.clusters import kubernetes
+
+        return kubernetes.start(file)
+    _require(file.kind, "jobqueue", ["dask_jobqueue", *["cryptography"] * file.tls])
+    on_interrupt = signal.getsignal(signal.SIGINT)
+    from satgrid_dask.clusters import batch
+
+    # Importing dask-jobqueue makes Ctrl-C exit with status 0, as if the job had succeeded.
+    signal.signal(signal.SIGINT, on_interrupt)
+    return batch.start(file)
+
+
+def _require(kind: str, extra: str, modules: list[str]) -> None:
+    for module in modules:
+        if find_spec(module) is None:
+            raise ConfigError(
+                f"A {kind} cluster needs the package {module.replace('_', '-')}. "
+                f"Install satgrid-dask[{extra}]."
+            )

@@ -1,0 +1,22 @@
+# From the top of the repository:
+#   docker build -f deploy/Dockerfile -t satgrid-dask:cpu .
+#   docker build -f deploy/Dockerfile -t satgrid-dask:cuda --build-arg EXTRAS=dashboard,s3,cuda12 .
+FROM python:3.12-slim
+
+ARG EXTRAS=dashboard,geotiff,kubernetes,modis,plot,s3
+# The owner of the files that the containers write.
+ARG USER_ID=1000
+
+COPY pyproject.toml README.md /src/
+COPY configs /src/configs
+COPY satgrid_dask /src/satgrid_dask
+RUN pip install --no-cache-dir "/src[${EXTRAS}]" jupyterlab && rm -r /src
+
+# Compose may run the image under another id, which also needs a home for Numba's cache.
+RUN useradd --uid "${USER_ID}" --create-home satgrid && chmod 1777 /home/satgrid
+ENV HOME=/home/satgrid USER=satgrid
+# A number, since Kubernetes cannot tell from a name that it is not root.
+USER ${USER_ID}
+WORKDIR /home/satgrid
+
+CMD ["satgrid-dask", "--help"]
