@@ -103,8 +103,7 @@ class History:
 
 def identity_of(plan: Plan) -> dict[str, Any]:
     """What must stay the same for bins of two runs to belong in one store."""
-    names = ("units", "layers", "layer_coords")
-    variables = {each.name: dict(zip(names, traits(each), strict=True)) for each in plan.variables}
+    variables = {each.name: traits(each) for each in plan.variables}
     return {**_settings(plan.job), "variables": variables}
 
 

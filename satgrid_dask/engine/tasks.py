@@ -168,25 +168,22 @@ def _warn(message: str) -> None:
 
 def _check_variables(context: Context, path: str, variables: Sequence[Variable]) -> None:
     for own, expected in zip(variables, context.variables, strict=True):
-        for what, here, there in zip(
-            ("units", "number of layers", "layer coordinates"),
-            traits(own),
-            traits(expected),
-            strict=True,
-        ):
-            if here != there:
+        there = traits(expected)
+        for what, here in traits(own).items():
+            if here != there.get(what, here):
                 raise SatgridError(
-                    redact(
-                        f"The files differ in the {what} of {own.name}: {here!r} in {path} but "
-                        f"{there!r} in {context.described_by}. Grid them in separate jobs."
-                    )
+                    f"The files differ in the {what} of {own.name}: {here!r} in {path} but "
+                    f"{there[what]!r} in {context.described_by}. Grid them in separate jobs."
                 )
 
 
-def traits(variable: Variable) -> list[Any]:
+def traits(variable: Variable) -> dict[str, Any]:
     """What must be the same in all files of a job, as plain JSON."""
-    units = " ".join(str(variable.attrs.get("units", "")).split())
-    return [units, variable.layers, list(variable.layer_coords or ())]
+    return {
+        "units": " ".join(str(variable.attrs.get("units", "")).split()),
+        "number of layers": variable.layers,
+        "layer coordinates": list(variable.layer_coords or ()),
+    }
 
 
 def _slice_of(context: Context, times: np.ndarray) -> np.ndarray:
