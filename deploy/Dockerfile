@@ -1,16 +1,19 @@
 # From the top of the repository:
 #   docker build -f deploy/Dockerfile -t satgrid-dask:cpu .
 #   docker build -f deploy/Dockerfile -t satgrid-dask:cuda --build-arg EXTRAS=dashboard,s3,cuda12 .
-FROM python:3.12-slim
+FROM python:3.11-slim
 
 ARG EXTRAS=dashboard,geotiff,kubernetes,modis,plot,s3
 # The owner of the files that the containers write.
 ARG USER_ID=1000
 
-COPY pyproject.toml README.md /src/
+COPY pyproject.toml README.md constraints.txt /src/
 COPY configs /src/configs
 COPY satgrid_dask /src/satgrid_dask
-RUN pip install --no-cache-dir "/src[${EXTRAS}]" jupyterlab && rm -r /src
+# dask-cuda needs another Dask than the pinned one.
+RUN case "${EXTRAS}" in *cuda*) pins=/dev/null ;; *) pins=/src/constraints.txt ;; esac \
+    && pip install --no-cache-dir --constraint "${pins}" "/src[${EXTRAS}]" jupyterlab \
+    && rm -r /src
 
 # Compose may run the image under another id, which also needs a home for Numba's cache.
 RUN useradd --uid "${USER_ID}" --create-home satgrid && chmod 1777 /home/satgrid

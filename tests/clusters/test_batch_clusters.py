@@ -173,7 +173,8 @@ def test_adaptive_cluster_grows_and_has_the_memory_that_was_planned(tmp_path):
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
 def test_no_signal_leaves_jobs_or_keys(tmp_path, orbits, number):
     with submitted(tmp_path, orbits, workers=2, directives=["--hold"]) as process:
-        wait_for(lambda: "Waiting up to 1 h" in (tmp_path / "printed").read_text())
+        if number == signal.SIGKILL:  # which must not come in the middle of a submission
+            wait_for(lambda: "Waiting up to 1 h" in (tmp_path / "printed").read_text())
         wait_for(lambda: len(queued()) == 2)
         process.send_signal(number)
         assert process.wait(DEADLINE) in (128 + number, -signal.SIGKILL)
