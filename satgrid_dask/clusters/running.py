@@ -4,6 +4,7 @@ import asyncio
 import json
 import logging
 import os
+import socket
 import ssl
 import time
 from collections.abc import Iterator
@@ -96,8 +97,13 @@ def _diagnosis(address: str, error: BaseException) -> str:
         cause = cause.__cause__
     if isinstance(cause, ssl.SSLCertVerificationError):
         return "Its certificate is not signed by the authority in --tls-ca-file."
-    if isinstance(cause, ConnectionRefusedError) or "ConnectionRefused" in str(error.__cause__):
+    parts = urlsplit(address)
+    try:  # Dask tells only of its last attempt, which its deadline may have cut short
+        socket.create_connection((parts.hostname, parts.port or 0), _ANSWER_SECONDS).close()
+    except ConnectionRefusedError:
         return "Nothing listens there."
+    except OSError as failure:
+        return f"{failure.strerror or 'Its host gives no answer'}."
     reason = str(cause).rstrip(".") or "It gives no answer"
     if address.startswith("tls://"):
         return f"{reason}. Check that it uses TLS, and that its authority signed --tls-cert."
