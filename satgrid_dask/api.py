@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any, TypedDict, Unpack
 from satgrid_dask.clusters.choice import ClusterChoice
 from satgrid_dask.clusters.connect import expected_memory_per_thread
 from satgrid_dask.engine.executors import ClusterExecutor
-from satgrid_dask.engine.plan import Plan
+from satgrid_dask.engine.plan import Plan, plan_job
 from satgrid_dask.engine.report import Report
-from satgrid_dask.engine.run import plan_job, run_job
+from satgrid_dask.engine.run import run_job
 from satgrid_dask.errors import ConfigError, SatgridWarning
 from satgrid_dask.inputs.config import load_config
 from satgrid_dask.launch import current_client, workers_of_session

@@ -3,9 +3,14 @@
 import difflib
 from collections.abc import Iterable
 
+from satgrid_dask.redaction import redact
+
 
 class SatgridError(Exception):
     """A job cannot go on. The message names the cause; the command line shows no traceback."""
+
+    def __init__(self, *args: object) -> None:
+        super().__init__(*(redact(each) if isinstance(each, str) else each for each in args))
 
 
 class ConfigError(SatgridError, ValueError):
@@ -17,8 +22,7 @@ class InputError(SatgridError):
 
     def __init__(self, path: str, reason: str) -> None:
         super().__init__(path, reason)
-        self.path = path
-        self.reason = reason
+        self.path, self.reason = self.args
 
     def __str__(self) -> str:
         return f"{self.path}: {self.reason}"

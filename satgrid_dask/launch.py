@@ -33,6 +33,8 @@ def workers_of_session(
     backend: str, client: "Client | None", keep_going: bool
 ) -> AbstractContextManager[Executor]:
     """For callers in Python: `client`, or else the current client, or else an embedded cluster."""
+    if isinstance(client, str):
+        raise ConfigError(f"client must be a distributed.Client. Give Client({client!r}).")
     if backend == "sequential":
         if client:
             raise ConfigError("The sequential back end uses no cluster, so it takes no client.")

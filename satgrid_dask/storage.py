@@ -1,17 +1,16 @@
-"""Local paths and fsspec URLs, and keeping their credentials out of anything we show or store."""
+"""Local paths and fsspec URLs."""
 
 import re
 import threading
 from typing import Any
 
 from satgrid_dask.errors import ConfigError
+from satgrid_dask.redaction import redact
 
 # netCDF-C and HDF4 are not thread-safe, and Dask workers run tasks in threads.
 C_LIBRARY_LOCK = threading.RLock()
 
 _URL = re.compile(r"^[A-Za-z][A-Za-z0-9+.-]+(://|::)")
-_USER_INFO = re.compile(r"(?<=://)[^\s/@]*@|(?<=://)[^\s/@:]*:[^\s@]*@")
-_QUERY = re.compile(r"(://[^\s?'\"]*)\?[^\s'\"=]*=[^\s'\"]*")
 
 
 def is_url(path: str) -> bool:
@@ -27,8 +26,3 @@ def filesystem(path: str) -> tuple[Any, str]:
     except (ImportError, ValueError) as error:
         hint = " Install satgrid-dask[s3]." if path.startswith("s3") else ""
         raise ConfigError(redact(f"Cannot open {path}: {error}.{hint}")) from None
-
-
-def redact(text: str) -> str:
-    """`text` without the user, password and query string of any URL in it."""
-    return _QUERY.sub(r"\1", _USER_INFO.sub("", text))

@@ -22,7 +22,7 @@ def main() -> None:
     try:
         app(prog_name="satgrid-dask")
     except _Stopped as stopped:
-        _leave(128 + stopped.args[0], f"{stopped.args[1]}. Any earlier output is as it was.")
+        _leave(128 + stopped.args[0], f"{stopped.args[1]}. No output is left half written.")
     except SatgridError as error:
         _leave(1, f"Error: {error}")
     except MemoryError:

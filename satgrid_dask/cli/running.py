@@ -1,15 +1,17 @@
 """Carrying out a job from the command line."""
 
+import os
 import sys
 from typing import TYPE_CHECKING
 
 from satgrid_dask.cli.progress import progress_bar
 from satgrid_dask.clusters.choice import ClusterChoice
 from satgrid_dask.clusters.connect import expected_memory_per_thread
-from satgrid_dask.engine.plan import NothingGridded
+from satgrid_dask.engine.plan import NothingGridded, plan_job
 from satgrid_dask.engine.report import Report
 from satgrid_dask.engine.report_file import check_report_file, save_report
-from satgrid_dask.engine.run import plan_job, run_job
+from satgrid_dask.engine.run import run_job
+from satgrid_dask.errors import ConfigError
 from satgrid_dask.launch import workers_for
 from satgrid_dask.outputs.target import Target
 from satgrid_dask.spec.job import Job
@@ -31,7 +33,13 @@ def carry_out(
     workers = workers_for(job.settings.backend, choice, keep_going, _announce)
     if dry_run:
         print(plan_job(job, expected_memory_per_thread(choice), keep_going))
+        if target.mode == "resume" and target.exists:
+            print("This is the whole job. --resume will leave out the bins that are up to date.")
+        if report_file:
+            print(f"A dry run has no report, so {report_file} is not written.")
         return None
+    if report_file and os.path.realpath(report_file).startswith(target.path + os.sep):
+        raise ConfigError(f"--report must lie outside the output, not in {target}.")
     if detach:
         from satgrid_dask.cli.jobs import leave_on_scheduler
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import dask
 from dask.system import CPU_COUNT
-from dask.utils import parse_bytes
+from dask.utils import format_bytes, parse_bytes
 from distributed import Client, Nanny, Scheduler, SpecCluster, Worker
 from distributed.comm import inproc
 from distributed.system import MEMORY_LIMIT
@@ -42,6 +42,11 @@ def size_of(choice: ClusterChoice) -> tuple[int, int]:
                 f"not {choice.memory_limit!r}."
             )
     workers = choice.workers or max(min(CPU_COUNT, MEMORY_LIMIT // (limit or _LEAST_MEMORY)), 1)
+    if not limit and MEMORY_LIMIT // workers < _SMALLEST_LIMIT:
+        raise ConfigError(
+            f"{format_bytes(MEMORY_LIMIT)} of memory is too little for {workers} workers: "
+            "each needs at least 500MB."
+        )
     return workers, limit or MEMORY_LIMIT // workers
 
 

@@ -13,7 +13,7 @@ from dask.task_spec import Task, TaskRef
 from satgrid_dask.engine import tasks
 from satgrid_dask.engine.executors import Key
 from satgrid_dask.engine.graph import GraphBuilder
-from satgrid_dask.engine.run import plan_job
+from satgrid_dask.engine.plan import plan_job
 from satgrid_dask.errors import SatgridWarning
 from satgrid_dask.outputs.dataset import as_dataset
 from satgrid_dask.spec.job import Job

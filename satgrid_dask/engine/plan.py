@@ -8,11 +8,12 @@ from functools import cached_property
 import numpy as np
 from dask.utils import format_bytes
 
+from satgrid_dask.engine.executors import InlineExecutor
 from satgrid_dask.engine.regions import Regions, choose_regions
 from satgrid_dask.engine.report import FileReport, Report, build_report
 from satgrid_dask.engine.runner import Runner
 from satgrid_dask.engine.tasks import GAP, KEPT, WANTED, Context, bbox_for, or_skip
-from satgrid_dask.engine.timing import Extent, Timing, time_files
+from satgrid_dask.engine.timing import Extent, Timing, find_files, time_files
 from satgrid_dask.errors import SatgridError
 from satgrid_dask.footprints import Variable
 from satgrid_dask.inputs.contract import Discovery, ReadRequest
@@ -57,7 +58,7 @@ class Plan:
         """For callers that give no report."""
         skipped = [redact(f"{path} is skipped: {why}") for path, why in self.skipped]
         more = [f"{len(skipped) - 5:,} more files are skipped."] if len(skipped) > 5 else []
-        return [*self.timing.warnings, *skipped[:5], *more]
+        return [*map(redact, self.timing.warnings), *skipped[:5], *more]
 
     def __post_init__(self) -> None:
         _ = self.schema  # refuses clashing names before anything is begun
@@ -148,6 +149,13 @@ class Plan:
             "at most",
             "Output": f"{format_bytes(self.output_bytes)} before compression",
         }
+
+
+def plan_job(job: Job, memory_per_thread: int, keep_going: bool = False) -> Plan:
+    """Plan without a cluster, opening as few files as possible."""
+    found = find_files(job)
+    runner = Runner(InlineExecutor(), [file.path for file in found.files], keep_going)
+    return make_plan(job, found, runner, memory_per_thread, trust_names=True)
 
 
 def make_plan(

@@ -6,12 +6,13 @@ import os
 from satgrid_dask.engine.report import Report
 from satgrid_dask.errors import ConfigError
 from satgrid_dask.outputs.folder import writing
+from satgrid_dask.storage import is_url
 
 
 def check_report_file(path: str) -> None:
     """Refuse before the work, not after it."""
-    if os.path.isdir(path) or path.lower().endswith((".nc", ".nc4", ".zarr")):
-        raise ConfigError(f"--report must name a file for JSON, not {path}.")
+    if is_url(path) or os.path.isdir(path) or path.lower().endswith((".nc", ".nc4", ".zarr")):
+        raise ConfigError(f"--report must name a local file for JSON, not {path}.")
     with writing(path):
         os.makedirs(os.path.dirname(path) or ".", exist_ok=True)
         if os.path.isfile(path) and os.path.getsize(path) and not _is_report(path):

@@ -6,6 +6,8 @@ and the first and last sounding of each file. An unfinished one has a mark for e
 
 import hashlib
 import json
+import uuid
+from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime
@@ -18,10 +20,13 @@ from satgrid_dask.errors import OutputError
 from satgrid_dask.inputs.contract import InputFile
 from satgrid_dask.outputs.schema import FORMAT_VERSION
 from satgrid_dask.outputs.staging import LEDGER, Staging
+from satgrid_dask.spec.dates import parse_date
 from satgrid_dask.spec.job import Job
 from satgrid_dask.storage import redact
 
-Mark = dict[str, Any]  # of one bin: its fingerprint, its number of files and its end
+Mark = dict[
+    str, Any
+]  # of one bin: its fingerprint, number of files, their first and last day, and its end
 
 
 @dataclass(frozen=True)
@@ -38,31 +43,41 @@ class Standing:
 
 
 class History:
-    def __init__(self, staging: Staging) -> None:
+    """The store's ledger and an unfinished job's bins, as far as `job` may build on them."""
+
+    def __init__(self, staging: Staging, job: Job) -> None:
         self._staging, target = staging, staging.target
-        resuming = target.mode == "resume"
-        self._staged = staging.finished_bins() if resuming else {}
+        self._ledger: dict[str, Any] | None = None
+        self._staged: dict[int, Mark] = {}
+        self.job = job
+        if target.mode != "resume":
+            return
+        self._staged = staging.finished_bins()
         if self._staged and staging.updates and not target.exists:
-            self._staged = {}
-        self._ledger = None
-        if resuming and target.exists and (staging.updates if self._staged else True):
+            self._staged = {}  # they would pass for a whole store
+        if self._staged and target.exists and any(_differences(staging.identity, _settings(job))):
+            self._staged = {}  # an abandoned attempt must not stand in the way of the store
+        if target.exists and (not self._staged or staging.updates):
             self._ledger = target.folder.read_json(LEDGER)
             if self._ledger is None:
                 raise OutputError(
                     f"{target} has no record of its input files, so it cannot be resumed: "
                     "`submit` did not write it."
                 )
-
-    def check_settings(self, job: Job) -> None:
-        """Refuse other settings early, before a cluster starts."""
-        self._compare(_settings(job))
+            if job.time.start is None:  # the first files may be gone
+                start = self._ledger["identity"]["time"]["start"]
+                time = job.time.model_copy(update={"start": parse_date(start)})
+                self.job = job.model_copy(update={"time": time})
+        self._compare(_settings(self.job))
 
     def known_times(self, files: Sequence[InputFile]) -> dict[int, Extent]:
         times = self._ledger["times"] if self._ledger else {}
+        names = list(map(_identify, files))
+        counts = Counter(names)
         return {
             number: _parse_extent(times[name])
-            for number, name in enumerate(map(_identify, files))
-            if name in times
+            for number, name in enumerate(names)
+            if name in times and counts[name] == 1
         }
 
     def take_up(self, plan: Plan, skipped: Collection[int]) -> Standing:
@@ -93,12 +108,15 @@ class History:
         return Standing(stored, staged, warnings)
 
     def _compare(self, identity: dict[str, Any]) -> None:
-        before = self._staging.identity if self._staged else (self._ledger or {}).get("identity")
-        if differences := list(_differences(before, identity)) if before else None:
-            raise OutputError(
-                f"{self._staging.target} was begun with other settings: {'; '.join(differences)}. "
-                "Give the same settings, or start again with --overwrite."
-            )
+        target = self._staging.target
+        earlier = {str(target): self._ledger["identity"]} if self._ledger else {}
+        earlier |= {f"{target}.partial": self._staging.identity} if self._staged else {}
+        for what, before in earlier.items():
+            if differences := list(_differences(before, identity)):
+                raise OutputError(
+                    f"{what} was begun with other settings: {'; '.join(differences)}. "
+                    "Give the same settings, or discard it and start again with --overwrite."
+                )
 
 
 def identity_of(plan: Plan) -> dict[str, Any]:
@@ -109,10 +127,17 @@ def identity_of(plan: Plan) -> dict[str, Any]:
 
 def mark_of(plan: Plan, time_bin: int, skipped: Collection[int]) -> Mark:
     """Skipped files are left out, so that a bin which lacks one is computed again."""
-    files = [plan.found.files[each] for each in plan.files_of_bin(time_bin) if each not in skipped]
+    numbers = [each for each in plan.files_of_bin(time_bin) if each not in skipped]
+    files = [plan.found.files[each] for each in numbers]
     content = [*map(datetime.isoformat, plan.bins[time_bin]), *map(_identify, files)]
     fingerprint = hashlib.sha256(json.dumps(content).encode()).hexdigest()[:32]
-    return {"fingerprint": fingerprint, "files": len(files), "end": content[1]}
+    days = sorted(filter(None, (_day_of(plan, each) for each in numbers)))
+    return {
+        "fingerprint": fingerprint,
+        "files": len(files),
+        "days": days[:1] + days[-1:],
+        "end": content[1],
+    }
 
 
 def ledger_of(plan: Plan, marks: dict[int, Mark]) -> dict[str, Any]:
@@ -123,6 +148,7 @@ def ledger_of(plan: Plan, marks: dict[int, Mark]) -> dict[str, Any]:
         "times": {
             _identify(plan.found.files[number]): extent and [*map(datetime.isoformat, extent)]
             for number, extent in sorted(plan.timing.extents.items())
+            if plan.found.files[number].stamp
         },
     }
 
@@ -130,20 +156,40 @@ def ledger_of(plan: Plan, marks: dict[int, Mark]) -> dict[str, Any]:
 def _still_stored(
     plan: Plan, earlier: Sequence[Mark], now: Sequence[Mark]
 ) -> tuple[dict[int, Mark], tuple[str, ...]]:
-    # Archives are pruned from their old end, and that must not blank years of results.
-    pruned = next((number for number, mark in enumerate(now) if mark["files"]), 0)
-    stored = {
-        number: mark
-        for number, mark in enumerate(earlier)
-        if mark == now[number] or (number < pruned and mark["end"] == now[number]["end"])
-    }
-    fewer = [number for number, mark in enumerate(earlier) if now[number]["files"] < mark["files"]]
+    """Archives are pruned from their old end, and that must not wear away years of results."""
+    days = (_day_of(plan, number) for number in range(len(plan.found.files)))
+    oldest = min(filter(None, days), default="")
+    stored, pruned, shrunk = {}, [], []
+    for number, (before, mark) in enumerate(zip(earlier, now, strict=False)):
+        if before == mark:
+            stored[number] = before
+        elif before["days"] and before["days"][0] < oldest:
+            if mark["end"] != before["end"] or mark["days"][1:] > before["days"][1:]:
+                raise OutputError(
+                    f"The time bin at {plan.bins[number][0]} must be computed again, but its files "
+                    f"from before {oldest} are gone. Restore them, or grid the new days into "
+                    "another store and `merge` the two."
+                )
+            stored[number] = before
+            pruned.append(number)
+        elif mark["files"] < before["files"]:
+            if plan.job.files and not mark["files"]:
+                raise OutputError(
+                    f"None of the listed files belongs to the time bin at {plan.bins[number][0]}, "
+                    "which would be emptied. --resume needs all files, not only the changed ones."
+                )
+            shrunk.append(number)
     warnings = []
-    if gone := [number for number in fewer if number in stored]:
-        warnings.append(f"{_name_bins(plan, gone)} kept as before, though their files are gone.")
-    if shrunk := [number for number in fewer if number not in stored]:
+    if pruned:
+        warnings.append(f"{_name_bins(plan, pruned)} kept as before, though old files are gone.")
+    if shrunk:
         warnings.append(f"{_name_bins(plan, shrunk)} computed again from fewer files than before.")
     return stored, tuple(warnings)
+
+
+def _day_of(plan: Plan, number: int) -> str | None:
+    period = plan.found.files[number].named_period or plan.timing.extents.get(number)
+    return period[0].date().isoformat() if period else None
 
 
 def _name_bins(plan: Plan, numbers: Sequence[int]) -> str:
@@ -175,8 +221,8 @@ def _differences(before: Any, now: Any, key: str = "") -> Iterator[str]:
 
 
 def _identify(file: InputFile) -> str:
-    """Without the folder, so that an archive may move."""
-    return f"{redact(file.path).rpartition('/')[2]} {file.size} {file.stamp}"
+    """Without the folder, so that an archive may move. With no stamp, a file is always new."""
+    return f"{redact(file.path).rpartition('/')[2]} {file.size} {file.stamp or uuid.uuid4()}"
 
 
 def _parse_extent(stored: list[str] | None) -> Extent:

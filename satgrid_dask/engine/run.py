@@ -8,7 +8,7 @@ from functools import partial
 from itertools import product
 
 from satgrid_dask.engine import tasks
-from satgrid_dask.engine.executors import Executor, Graph, InlineExecutor, Key, call
+from satgrid_dask.engine.executors import Executor, Graph, Key, call
 from satgrid_dask.engine.graph import GraphBuilder
 from satgrid_dask.engine.plan import NothingGridded, Plan, make_plan
 from satgrid_dask.engine.report import FileReport, Report, build_report
@@ -24,13 +24,6 @@ from satgrid_dask.spec.job import Job
 _WAVE_TASKS = 50_000  # a scheduler holds about this many of a job's tasks at a time
 
 
-def plan_job(job: Job, memory_per_thread: int, keep_going: bool = False) -> Plan:
-    """Plan without a cluster, opening as few files as possible."""
-    found = find_files(job)
-    runner = Runner(InlineExecutor(), [file.path for file in found.files], keep_going)
-    return make_plan(job, found, runner, memory_per_thread, trust_names=True)
-
-
 def run_job(
     job: Job,
     target: Target,
@@ -43,15 +36,14 @@ def run_job(
     found = find_files(job)
     paths = [file.path for file in found.files]
     with staged(target, paths) as staging:
-        history = History(staging)
-        history.check_settings(job)
+        history = History(staging, job)
         with workers as executor:
             executor.check_workers(sorted({paths[0], paths[-1]}), staging.root.path)
             if job.settings.backend == "cuda":
                 call(executor, "check-gpu", tasks.require_gpu)
             runner = Runner(executor, paths, keep_going, progress)
             known_times = history.known_times(found.files)
-            plan = make_plan(job, found, runner, executor.memory_per_thread(), known_times)
+            plan = make_plan(history.job, found, runner, executor.memory_per_thread(), known_times)
             standing = history.take_up(plan, runner.skipped)
             report = _Run(plan, runner, staging, standing, began).complete()
     report.update(output=str(target), seconds=round(time.monotonic() - began, 3))
@@ -142,15 +134,20 @@ class _Run:
         done = self._wave.start + fraction * len(self._wave)
         progress("Gridding", done / (len(self._bins) * self._bands_per_bin))
 
+    def _check_skipped_whole(self) -> None:
+        for number in self._runner.skipped:
+            if number in self._reports:
+                raise InputError(
+                    self._runner.paths[number],
+                    "it failed after some time bins had used it, so it cannot be skipped whole",
+                )
+
     def _band_written(self, key: Key, result: tuple[dict[int, FileReport], bool]) -> None:
         reports, has_means = result
         self._has_means |= has_means
         for number, report in reports.items():
             (self._runner.skipped if report.skipped else self._reports)[number] = report
-            if number in self._reports and number in self._runner.skipped:
-                raise InputError(
-                    self._runner.paths[number], "it could be read at one time but not at another"
-                )
+        self._check_skipped_whole()
         time_bin = key[1]
         self._written.add(key[1:])
         self._bands_written[time_bin] += 1

@@ -41,11 +41,11 @@ def find_files(job: Job) -> Discovery:
     if job.files or not (time.start or time.stop):
         return found
     start = as_datetime(time.start or datetime.min)
-    end = as_datetime(time.stop) + timedelta(1) if time.stop else datetime.max
+    last_day = as_datetime(time.stop or datetime.max).date()
 
     def may_matter(file: InputFile) -> bool:
         period = likely_period(file) if job.source.time else file.named_period
-        return period is None or (period[0] < end and period[1] > start)
+        return period is None or (period[0].date() <= last_day and period[1] > start)
 
     if not (files := tuple(filter(may_matter, found.files))):
         side = f"on or after {time.start}" if time.start else f"on or before {time.stop}"
@@ -67,15 +67,27 @@ def time_files(
     if has_range and job.time.step == "all":
         everything = dict.fromkeys(range(len(files)), range(1))
         return Timing(job.time, Slices(job.time.bins()), everything, {}, ())
-    likely = {
-        number: period
-        for number, file in enumerate(files)
-        if trust_names and has_range and (period := likely_period(file))
-    }
-    unread = sorted(set(range(len(files))) - likely.keys() - known.keys())
     shared = (job.source, runner.keep_going)
-    extents = {**known, **runner.map_files("read-times", "Reading times", unread, _extent, shared)}
+    extents, likely = dict(known), {}
+    if trust_names and has_range:
+        start, end = job.time.period
+        periods = {number: likely_period(file) for number, file in enumerate(files)}
+        likely = {
+            at: each for at, each in periods.items() if each and each[0] < end and start < each[1]
+        }
+        # One file shows whether this product's names can be trusted.
+        sample = runner.map_files("read-times", None, list(likely)[:1], _extent, shared)
+        if _misnamed(files, sample) or runner.skipped:
+            likely = {}
+    unread = sorted(set(range(len(files))) - likely.keys() - known.keys())
+    extents |= runner.map_files("read-times", "Reading times", unread, _extent, shared)
     time, warnings = _with_range(job.time, [each for each in extents.values() if each])
+    if not job.files and (job.time.start or job.time.stop) and (odd := _misnamed(files, extents)):
+        warnings += (
+            f"{odd} holds soundings from before the date in its name, or well after it. Files are "
+            "searched for by name, so the first and last time bins may lack such soundings. "
+            "List the files, or widen the range.",
+        )
     slices = Slices(time.bins())
     of_file = {number: slices.overlapping(period) for number, period in likely.items()}
     of_file |= {
@@ -83,6 +95,15 @@ def time_files(
         for number, extent in extents.items()
     }
     return Timing(time, slices, dict(sorted(of_file.items())), extents, warnings)
+
+
+def _misnamed(files: Sequence[InputFile], extents: Mapping[int, Extent]) -> str | None:
+    """The first file with soundings at times that its name does not lead one to expect."""
+    for number, extent in sorted(extents.items()):
+        period = likely_period(files[number])
+        if period and extent and not (period[0] <= extent[0] and extent[1] < period[1]):
+            return files[number].path
+    return None
 
 
 def _extent(shared: tuple[Source, bool], path: str) -> Extent | FileReport:
@@ -118,6 +139,13 @@ def _by_names(asked: TimeSpec, files: Sequence[InputFile], runner: Runner) -> Ti
         else:
             reason = f"dated {start.date()}, outside the time bins"
             runner.skipped[number] = FileReport(skipped=reason)
+    undated = [file.path for file in files if file.named_period is None]
+    if undated and (periods or asked.start or asked.stop):
+        warnings += (
+            f"No date can be told from the names of {len(undated):,} files, such as {undated[0]}. "
+            f"They are all gridded, as if they lay within {time.start} to {time.stop}. "
+            "Give a filePattern with YYYYMMDD, or add [time].",
+        )
     if straddling:
         warnings += (
             f"{straddling:,} files are named for a month or year that no one time bin holds. "
@@ -149,5 +177,6 @@ def _with_range(
         last = max(last, as_datetime(time.start).date())
     if time.stop:
         first = min(first, as_datetime(time.stop).date())
-    fields = {**dict(time), "start": time.start or first, "stop": time.stop or last}
-    return TimeSpec(**fields), warnings
+    return time.model_copy(
+        update={"start": time.start or first, "stop": time.stop or last}
+    ), warnings

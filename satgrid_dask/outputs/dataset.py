@@ -15,7 +15,8 @@ def as_dataset(schema: Schema, values: Mapping[str, Any]) -> xr.Dataset:
         each.name: xr.Variable(each.dims, each.values, each.attrs, {"_FillValue": None})
         for each in schema.coordinates()
     }
-    bounds = np.array(schema.bins, "datetime64[ns]")
+    fits_nanoseconds = schema.bins[0][0].year > 1677 and schema.bins[-1][1].year < 2262
+    bounds = np.array(schema.bins, "datetime64[ns]" if fits_nanoseconds else "datetime64[ms]")
     time = dict(coords["time"].attrs)
     encoding = {key: time.pop(key) for key in ("units", "calendar")}
     encoding.update(dtype="float64", _FillValue=None)
@@ -24,5 +25,5 @@ def as_dataset(schema: Schema, values: Mapping[str, Any]) -> xr.Dataset:
     variables = {
         each.name: (schema.dims(each), values[each.name], each.attrs) for each in schema.gridded
     }
-    attrs = {key: value for key, value in schema.attrs.items() if key != "coordinates"}
+    attrs = {key: value for key, value in schema.stored_attrs().items() if key != "coordinates"}
     return xr.Dataset(variables, coords, attrs)

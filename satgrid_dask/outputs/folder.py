@@ -9,8 +9,8 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from typing import Any
 
-from satgrid_dask.errors import OutputError
-from satgrid_dask.storage import filesystem, is_url, redact
+from satgrid_dask.errors import OutputError, SatgridError
+from satgrid_dask.storage import filesystem, is_url
 
 
 @contextmanager
@@ -19,7 +19,14 @@ def writing(path: str) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        raise OutputError(redact(f"Cannot write {path}: {error.strerror or error}.")) from None
+        raise OutputError(f"Cannot write {path}: {error.strerror or error}.") from None
+    except SatgridError:
+        raise
+    except Exception as error:
+        if not is_url(path):
+            raise
+        # Each object store's client has errors of its own, such as for missing credentials.
+        raise OutputError(f"Cannot write {path}: {error}.") from None
 
 
 def folder_at(path: str) -> "Folder":
@@ -94,8 +101,8 @@ class Folder:
             else:
                 os.remove(path)
 
-    def set_aside(self, other: "Folder", first: tuple[str, ...] = ()) -> None:
-        """Free the folder's path at once. Where that takes removal, `first` go first."""
+    def set_aside(self, other: "Folder") -> None:
+        """Free the path of a Zarr store."""
         os.rename(self.path, other.path)
 
     def move_into(self, other: "Folder", last: tuple[str, ...] = ()) -> None:
@@ -157,8 +164,10 @@ class _Remote(Folder):
         if files := fs.find(path):
             fs.rm(files)
 
-    def set_aside(self, other: Folder, first: tuple[str, ...] = ()) -> None:
-        for name in (*first, ""):
+    def set_aside(self, other: Folder) -> None:
+        # It stops opening first, and stays recognisable as ours until the last.
+        rest = [name for name in self.names() if name != ".zattrs"]
+        for name in (".zmetadata", ".zgroup", *rest, ""):
             self.remove(name)
 
     def move_into(self, other: Folder, last: tuple[str, ...] = ()) -> None:

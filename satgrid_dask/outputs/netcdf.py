@@ -9,7 +9,7 @@ import numpy as np
 from satgrid_dask.errors import OutputError
 from satgrid_dask.outputs.chunks import DEFLATE_LEVEL
 from satgrid_dask.outputs.folder import Folder
-from satgrid_dask.outputs.schema import VERSION_ATTRIBUTE, Schema
+from satgrid_dask.outputs.schema import NAMES_ATTRIBUTE, VERSION_ATTRIBUTE, Schema
 from satgrid_dask.storage import C_LIBRARY_LOCK
 
 
@@ -26,15 +26,20 @@ def assemble(chunks: Folder, schema: Schema, path: str, output: str) -> None:
         raise OutputError(f"Cannot write {output}: {cause}.") from None
 
 
-def format_version(path: str) -> int | None:
-    """The format version of one of our files, or None for any other file."""
+def contents(path: str) -> tuple[dict[str, Any], list[str]]:
+    """A file's attributes and the names of its variables and groups, if it is NetCDF-4."""
     import h5py
 
     try:
         with h5py.File(path, locking=False) as file:
-            return int(np.ravel(file.attrs[VERSION_ATTRIBUTE])[0])
+            attrs = {
+                name: value.decode() if isinstance(value, bytes) else np.ravel(value)[0]
+                for name in (VERSION_ATTRIBUTE, NAMES_ATTRIBUTE)
+                if (value := file.attrs.get(name)) is not None
+            }
+            return attrs, [name for name in file if "CLASS" not in file[name].attrs]  # no axes
     except (OSError, KeyError, ValueError):
-        return None
+        return {}, []
 
 
 def _header(schema: Schema) -> bytes:
@@ -46,7 +51,7 @@ def _header(schema: Schema) -> bytes:
     with tempfile.TemporaryDirectory() as scratch:
         path = os.path.join(scratch, "header.nc")
         with netCDF4.Dataset(path, "w") as root:
-            root.setncatts(schema.attrs)
+            root.setncatts(schema.stored_attrs())
             for axis in schema.coordinates():
                 _add_dimensions(root, axis.dims, axis.values.shape)
                 variable = root.createVariable(axis.name, axis.values.dtype, axis.dims)

@@ -12,12 +12,14 @@ from satgrid_dask.errors import ConfigError, SatgridError
 from satgrid_dask.reduce.statistics import Field
 from satgrid_dask.spec.grid import GridSpec
 from satgrid_dask.spec.job import Layout
+from satgrid_dask.spec.source import COORDINATE_NAMES
 from satgrid_dask.spec.time import Period
 from satgrid_dask.version import __version__
 
 FORMAT_VERSION = 1
 VERSION_ATTRIBUTE = "satgrid_format_version"
 JOB_ATTRIBUTE = "satgrid_job"
+NAMES_ATTRIBUTE = "satgrid_variables"  # tells what we wrote from what a user has added
 
 _EPOCH = datetime(1970, 1, 1)
 _WGS84 = {
@@ -72,6 +74,10 @@ class Schema:
     @property
     def fill_value(self) -> float:
         return np.nan if self.layout.fill_value is None else self.layout.fill_value
+
+    def stored_attrs(self) -> dict[str, Any]:
+        names = [each.name for each in (*self.coordinates(), *self.gridded)]
+        return {**self.attrs, NAMES_ATTRIBUTE: " ".join(sorted(names))}
 
     def coordinates(self) -> list[Coordinate]:
         (rows, cols), (dlat, dlon) = self.grid.shape, self.grid.cell
@@ -159,7 +165,7 @@ def global_attributes(record: dict[str, Any]) -> dict[str, Any]:
 
 def _check_names(gridded: Sequence[Gridded]) -> None:
     """Letter case does not tell names apart: a Zarr variable is a folder."""
-    seen = {"time", "lat", "lon", "bnds", "crs", "time_bnds", "lat_bnds", "lon_bnds"}
+    seen = set(COORDINATE_NAMES)
     for each in gridded:
         if each.name.casefold() in seen:
             raise ConfigError(
@@ -170,7 +176,7 @@ def _check_names(gridded: Sequence[Gridded]) -> None:
 
 
 def _check_layers(gridded: Sequence[Gridded]) -> None:
-    taken = {"time", "lat", "lon", "bnds", "crs", *(each.name for each in gridded)}
+    taken = {*COORDINATE_NAMES, *(each.name for each in gridded)}
     first_with: dict[str, Gridded] = {}
     for each in gridded:
         if each.layer_dim is None:

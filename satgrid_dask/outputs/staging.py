@@ -11,6 +11,7 @@ import time
 import uuid
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from typing import Any
 
 from satgrid_dask.errors import OutputError
@@ -20,10 +21,12 @@ from satgrid_dask.outputs.folder import Folder, folder_at, writing
 from satgrid_dask.outputs.lock import Lock, is_lease
 from satgrid_dask.outputs.schema import FORMAT_VERSION, Schema
 from satgrid_dask.outputs.target import Target, check_format_version
+from satgrid_dask.storage import is_url
 
 # Inside an array's folder, because Zarr warns of strange files in a group's.
 LEDGER = "time/ledger.json"
 _STATE = "state.json"
+_SEAL = ".seal"
 _WORTH_KEEPING_SECONDS = 300
 
 
@@ -159,28 +162,51 @@ class Staging:
             self.target.check()
             names = [each.name for each in schema.gridded] if self.updates else []
             stale = [f"{name}/{number}" for name in names for number in replaced_bins]
+            (self.target.folder if self.updates else self.store).write({_SEAL: self._seal})
             self._advance(phase="clear", stale=stale)
-            self._swap_in()
+            try:
+                self._swap_in()
+            except BaseException as error:
+                if not isinstance(error, Exception):  # Ctrl-C must not leave the store in pieces
+                    self._swap_in()
+                raise
 
     def remove(self) -> None:
         self._empty()  # the leases go last: they mark the folder as ours
         self.root.remove()
 
+    @property
+    def _seal(self) -> bytes:
+        return self._state["store"].encode()
+
     def _swap_in(self) -> None:
-        """Each step can be repeated, so the next job can finish what a crash left."""
+        """Each step can be repeated, so the next job can finish what a crash left.
+
+        The seal marks the folder that is to become the output. Without it that folder has been
+        removed or replaced since, and the rest must not be moved: it would pass for a whole store.
+        """
         output = self.target.folder
-        if self._state["phase"] == "clear":
-            if self.updates:
-                zarr_store.remove_metadata(output)
-                for name in self._state["stale"]:
-                    output.remove(name)
-            elif self.target.exists:
-                output.set_aside(self.root / "old", first=zarr_store.METADATA[::-1])
-            else:
-                output.remove()
+        if self._state and output.read(_SEAL) == self._seal:
+            self._move_in()
+        elif self._state and self.store.read(_SEAL) == self._seal:
+            if self.target.exists:
+                replace(self.target, mode="overwrite").check()
+                output.set_aside(self.root / "old")
+            output.remove()
+            if is_url(output.path):  # where a move takes many steps
+                output.write({_SEAL: self._seal})
+            self._move_in()
+        self._empty()
+
+    def _move_in(self) -> None:
+        output = self.target.folder
+        if self.updates and self._state["phase"] == "clear":
+            zarr_store.remove_metadata(output)
+            for name in self._state["stale"]:
+                output.remove(name)
             self._advance(phase="move", stale=[])
         self.store.move_into(output, last=zarr_store.METADATA)
-        self._empty()
+        output.remove(_SEAL)
 
     def _advance(self, **changes: Any) -> None:
         self.root.write_json(_STATE, {**self._state, **changes})

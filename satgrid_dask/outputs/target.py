@@ -9,7 +9,7 @@ from satgrid_dask.errors import ConfigError, OutputError
 from satgrid_dask.outputs import netcdf, zarr_store
 from satgrid_dask.outputs.chunks import Format
 from satgrid_dask.outputs.folder import Folder, folder_at
-from satgrid_dask.outputs.schema import FORMAT_VERSION, VERSION_ATTRIBUTE
+from satgrid_dask.outputs.schema import FORMAT_VERSION, NAMES_ATTRIBUTE, VERSION_ATTRIBUTE
 from satgrid_dask.storage import is_url, redact
 
 # "overwrite" replaces our own outputs only; "clobber" also any NetCDF file that is not an input.
@@ -48,28 +48,25 @@ class Target:
                 raise OutputError(f"{self} is, or holds, an input. Choose another output.")
         if self.mode == "clobber" and self.format == "netcdf" and os.path.isfile(self.path):
             return
-        version = self._format_version()
+        is_store = self.format == "zarr"
+        attrs, names = zarr_store.contents(self.folder) if is_store else netcdf.contents(self.path)
+        version = attrs.get(VERSION_ATTRIBUTE)
         if version is None:
             raise OutputError(
                 f"{self} exists and was not written by satgrid-dask, so it is never replaced. "
                 "Choose another output, or remove it yourself."
             )
         if self.mode == "create":
-            resume = ", or --resume to update it" if self.format == "zarr" else ""
+            resume = ", or --resume to update it" if is_store else ""
             raise OutputError(f"{self} exists. Use --overwrite to replace it{resume}.")
         if self.mode == "resume":
             check_format_version(version, str(self))
-        elif self.format == "zarr" and (foreign := zarr_store.foreign_entries(self.folder)):
+        own = str(attrs.get(NAMES_ATTRIBUTE)).split()
+        if foreign := [name for name in names if name not in own]:
             raise OutputError(
                 f"{self} also holds {', '.join(foreign[:3])}, which satgrid-dask did not write. "
                 "Move that away, or choose another output."
             )
-
-    def _format_version(self) -> int | None:
-        if self.format == "netcdf":
-            return netcdf.format_version(self.path)
-        attrs = self.folder.read_json(".zattrs")
-        return attrs.get(VERSION_ATTRIBUTE) if isinstance(attrs, dict) else None
 
 
 def target_for(out: str | os.PathLike[str], mode: Mode) -> Target:
@@ -79,6 +76,8 @@ def target_for(out: str | os.PathLike[str], mode: Mode) -> Target:
         raise ConfigError(redact(f"The output {os.fspath(out)!r} must end in .zarr or .nc."))
     if kind == "netcdf" and is_url(path):
         raise ConfigError(redact(f"NetCDF needs a local path, not {path}. Write Zarr there."))
+    if path.startswith(("http://", "https://")):
+        raise ConfigError(f"{path} cannot be written to. Give a local path or an object store.")
     if kind == "netcdf" and mode == "resume":
         raise ConfigError("--resume needs a Zarr output. `satgrid-dask export` turns it to NetCDF.")
     return Target(path if is_url(path) else os.path.realpath(os.path.expanduser(path)), kind, mode)

@@ -13,7 +13,7 @@ METADATA = (".zarray", ".zgroup", ".zmetadata")
 
 
 def write_metadata(folder: Folder, schema: Schema) -> None:
-    documents: dict[str, Any] = {".zattrs": schema.attrs, ".zgroup": {"zarr_format": 2}}
+    documents: dict[str, Any] = {".zattrs": schema.stored_attrs(), ".zgroup": {"zarr_format": 2}}
     for axis in schema.coordinates():
         shape = axis.values.shape
         documents[f"{axis.name}/.zarray"] = _array(shape, shape, axis.values.dtype.str, None, None)
@@ -37,11 +37,11 @@ def remove_metadata(folder: Folder) -> None:
             folder.remove(f"{name}/.zarray")
 
 
-def foreign_entries(folder: Folder) -> list[str]:
-    """What lies in a store besides the arrays that were written with it."""
-    listed = (folder.read_json(".zmetadata") or {}).get("metadata", {})
-    own = {name.partition("/")[0] for name in listed}
-    return [name for name in folder.names() if name not in own and not name.startswith(".")]
+def contents(folder: Folder) -> tuple[dict[str, Any], list[str]]:
+    """A store's attributes, and the names of all that lies in it."""
+    attrs = folder.read_json(".zattrs")
+    names = [name for name in folder.names() if not name.startswith(".")]
+    return attrs if isinstance(attrs, dict) else {}, names
 
 
 def _array(

@@ -8,7 +8,15 @@ import numpy as np
 
 from satgrid_dask.errors import SatgridError
 from satgrid_dask.footprints import Variable
-from satgrid_dask.reduce.columns import SHARE, SUM, WEIGHT, Columns, columns_for, sigma_channels
+from satgrid_dask.reduce.columns import (
+    ABSENT,
+    SHARE,
+    SUM,
+    WEIGHT,
+    Columns,
+    columns_for,
+    sigma_channels,
+)
 from satgrid_dask.reduce.partial import Partial
 from satgrid_dask.spec.grid import Window
 from satgrid_dask.spec.settings import Settings
@@ -28,6 +36,13 @@ class Sums:
 
     def of(self, first_column: int) -> np.ndarray:
         return self.table[:, first_column + self.channel]
+
+    def own(self, column: int) -> np.ndarray:
+        """A sum over all footprints, times the part of the weight where this channel is valid."""
+        if self.columns.channel_weight == ABSENT:
+            return self.table[:, column]
+        with np.errstate(invalid="ignore"):
+            return self.table[:, column] * (self.weight / self.table[:, WEIGHT])
 
     @property
     def weight(self) -> np.ndarray:
@@ -160,9 +175,9 @@ class Finaliser:
             )
         if statistic.in_variable_units:
             if self.min_coverage:
-                cells[table[:, self.columns.cover] < self.min_coverage * (1 - _ROUNDING)] = np.nan
+                cells[sums.own(self.columns.cover) < self.min_coverage * (1 - _ROUNDING)] = np.nan
             if self.min_count:
-                cells[table[:, SHARE] < self.min_count * (1 - _ROUNDING)] = np.nan
+                cells[sums.own(SHARE) < self.min_count * (1 - _ROUNDING)] = np.nan
         return cells
 
 

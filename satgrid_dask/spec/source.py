@@ -28,7 +28,8 @@ RADIUS_UNITS = {
 
 _BAND_PLACES = {"red": 0, "nir": 1, "blue": 2, "swir": 4}  # in [grid], as MODIS numbers them
 _OUTPUT_NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_.+-]{0,199}(?<!\.)")
-_RESERVED = "lat lon time lat_bnds lon_bnds time_bnds crs bnds weight n zarr.json"
+COORDINATE_NAMES = ("lat", "lon", "time", "lat_bnds", "lon_bnds", "time_bnds", "crs", "bnds")
+_RESERVED = (*COORDINATE_NAMES, "weight", "n", "zarr.json")
 _SUFFIXES = ("_std", "_min", "_max", "_uncertainty", "_weight", "_layer")
 
 
@@ -164,7 +165,7 @@ class Source(Spec):
         """Every name that an output may hold, in lower case."""
         names = [name.casefold() for name in self.output_names()]
         derived = [name + end for name in names for end in _SUFFIXES]
-        return {*_RESERVED.split(), "count", "coverage", *names, *derived}
+        return {*_RESERVED, "count", "coverage", *names, *derived}
 
     def data_paths(self) -> list[str]:
         """The variables that are gridded, filtered on or weighted by."""
@@ -212,7 +213,7 @@ class Source(Spec):
         if not self.grid:
             raise ValueError('[grid] is empty. Add a line such as no2 = "PRODUCT/no2".')
         names = self.output_names()
-        owners = dict.fromkeys(_RESERVED.split(), "a name that every output uses")
+        owners = dict.fromkeys(_RESERVED, "a name that every output uses")
         for name in names:
             if not _OUTPUT_NAME.fullmatch(name):
                 raise ValueError(

@@ -70,6 +70,8 @@ class TimeSpec(Spec):
         window: float = 1.0,
         **fields: Any,
     ) -> None:
+        if isinstance(stop, datetime) and stop.time() == datetime.min.time():
+            stop = stop.date()  # as pandas and many a script give a day
         super().__init__(start=start, stop=stop, step=step, window=window, **fields)
 
     @field_validator("step")

@@ -139,3 +139,11 @@ def test_a_name_is_refused_only_when_a_statistic_needs_it(tmp_path):
     assert sg.grid(source, DEGREE).X_std.compute(scheduler="sync")[0, 0, 0] == 1
     with pytest.raises(sg.SatgridError, match="two variables called 'X_std'"):
         sg.grid(source, DEGREE, stats="std")
+
+
+def test_min_coverage_takes_each_variable_alone():
+    lat, lon = [[0, 0, 1, 1]] * 2, [[0, 0.1, 0.1, 0], [0.1, 1, 1, 0.1]]
+    values = {"rare": [1, float("nan")], "common": [2, 2]}
+    result = sg.grid_footprints(lat, lon, values, DEGREE, missing="each", min_coverage=0.5)
+    assert result.rare[0, 0].isnull()
+    assert result.common[0, 0] == 2

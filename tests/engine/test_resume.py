@@ -1,4 +1,5 @@
 import json
+import shutil
 
 import pytest
 import xarray as xr
@@ -33,7 +34,7 @@ class Archive:
         return write_flat(self.folder, f"2021070{day}", values, times=times)
 
     def run(self, stop=3, step="1d", window=1, start=1, grid=DEGREE, **options):
-        time = sg.TimeSpec(f"2021-07-0{start}", f"2021-07-0{stop}", step, window)
+        time = sg.TimeSpec(start and f"2021-07-0{start}", f"2021-07-0{stop}", step, window)
         options = {"out": self.out, "resume": True, "stats": "std", **options}
         return sg.submit(self.source, grid, time, backend="sequential", **options)
 
@@ -117,13 +118,17 @@ def test_a_skipped_file_is_tried_again(archive):
     assert corner_series(archive.out) == [1, 2, 3]
 
 
-def interrupt_at(monkeypatch, owner, method, call):
+class Crash(Exception):
+    pass
+
+
+def interrupt_at(monkeypatch, owner, method, call, error=KeyboardInterrupt):
     original, calls = getattr(owner, method), []
 
     def failing(*args, **kwargs):
         calls.append(args)
         if len(calls) == call:
-            raise KeyboardInterrupt
+            raise error
         return original(*args, **kwargs)
 
     monkeypatch.setattr(owner, method, failing)
@@ -143,7 +148,9 @@ def test_an_unfinished_job_leaves_no_store_and_is_taken_up(archive, monkeypatch)
     assert corner_series(archive.out) == [1, 2, 3]
 
 
-@pytest.mark.filterwarnings("ignore:Failed to open Zarr store with consolidated")
+@pytest.mark.filterwarnings(
+    "ignore:Failed to open Zarr store with consol", "ignore:Object at .seal"
+)
 @pytest.mark.parametrize("how", [{}, {"resume": False, "overwrite": True}])
 @pytest.mark.parametrize(
     ("method", "call"),
@@ -155,10 +162,10 @@ def test_a_cut_at_any_step_leaves_old_new_or_nothing(archive, how, method, call,
     archive.run()
     archive.put(2, 20)
     archive.put(4, 4)
-    interrupt_at(monkeypatch, Folder, method, call)
+    interrupt_at(monkeypatch, Folder, method, call, Crash)
     try:
         archive.run(4, **how)
-    except KeyboardInterrupt:
+    except Crash:
         try:
             series = corner_series(archive.out)
         except (FileNotFoundError, ValueError):
@@ -188,3 +195,76 @@ def test_a_newer_format_is_refused(archive):
     (archive.out / ".zattrs").write_text(json.dumps({**attrs, "satgrid_format_version": 99}))
     with pytest.raises(sg.SatgridError, match="format version 99"):
         archive.run()
+
+
+def test_ctrl_c_during_the_move_finishes_it(archive, monkeypatch):
+    archive.run(2)
+    interrupt_at(monkeypatch, Folder, "move_into", 3)
+    with pytest.raises(KeyboardInterrupt):
+        archive.run(3)
+    assert corner_series(archive.out) == [1, 2, 3]
+
+
+def test_a_cut_update_is_not_moved_into_a_store_that_is_gone(archive, monkeypatch):
+    archive.run(2)
+    interrupt_at(monkeypatch, Folder, "move_into", 1, Crash)
+    with pytest.raises(Crash):
+        archive.run(3)
+    shutil.rmtree(archive.out)
+    assert archive.run(3)["bins"] == {"computed": 3, "kept": 0}
+    assert corner_series(archive.out) == [1, 2, 3]
+
+
+def test_a_cut_overwrite_does_not_replace_a_stranger(archive, monkeypatch):
+    archive.run(2)
+    interrupt_at(monkeypatch, Folder, "set_aside", 1, Crash)
+    with pytest.raises(Crash):
+        archive.run(3, resume=False, overwrite=True)
+    shutil.rmtree(archive.out)
+    archive.out.mkdir()
+    (archive.out / "thesis.txt").write_text("years of work")
+    with pytest.raises(sg.SatgridError, match="not written by satgrid-dask"):
+        archive.run(3)
+    assert (archive.out / "thesis.txt").exists()
+
+
+def test_an_abandoned_overwrite_does_not_block_the_daily_update(archive, monkeypatch):
+    archive.run(2)
+    interrupt_at(monkeypatch, staging.Staging, "mark_finished", 2)
+    with pytest.raises(KeyboardInterrupt):
+        archive.run(resume=False, overwrite=True, stats="max")
+    assert archive.run(3)["bins"] == {"computed": 1, "kept": 2}
+
+
+def test_a_rolling_archive_wears_nothing_away(archive):
+    archive.run(3, "2d")
+    (archive.folder / "flat_20210701.nc").unlink()
+    archive.put(4, 4)
+    archive.put(5, 5)
+    with pytest.warns(sg.SatgridWarning, match="kept as before"):
+        archive.run(5, "2d", start=None)
+    for day in (2, 3, 4, 5):
+        (archive.folder / f"flat_2021070{day}.nc").unlink()
+    archive.put(6, 6)
+    with pytest.raises(sg.SatgridError, match="2021-07-05 00:00:00 must be computed again"):
+        archive.run(6, "2d")
+    assert corner_series(archive.out) == [1.5, 3.5, 5]
+
+
+def test_listing_only_the_changed_file_is_refused(archive):
+    archive.run()
+    with pytest.raises(sg.SatgridError, match="needs all files"):
+        archive.run(files=archive.put(2, 20))
+    assert corner_series(archive.out) == [1, 2, 3]
+
+
+@pytest.mark.parametrize("how", [{}, {"resume": False, "overwrite": True}])
+def test_variables_that_a_user_added_are_safe(archive, how, tmp_path):
+    archive.run()
+    ours = xr.open_zarr(archive.out)
+    ours.assign(mask=ours.n > 0).to_netcdf(tmp_path / "analysis.nc")
+    xr.Dataset({"mask": ours.n > 0}, attrs=ours.attrs).to_zarr(archive.out, mode="a")
+    with pytest.raises(sg.SatgridError, match="also holds mask"):
+        archive.run(**how)
+    with pytest.raises(sg.SatgridError, match="also holds mask"):
+        archive.run(out=tmp_path / "analysis.nc", resume=False, overwrite=True)

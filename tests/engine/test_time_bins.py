@@ -1,4 +1,5 @@
 from collections import Counter
+from datetime import datetime
 
 import dask
 import numpy as np
@@ -136,11 +137,13 @@ def test_a_lazy_bin_reads_only_its_own_files(tmp_path, reads):
 
 
 def test_a_lazy_result_refuses_soundings_far_from_their_name(tmp_path):
-    write_flat(tmp_path, "20210701", [1], times=["2021-07-05"])
+    write_flat(tmp_path, "20210701", [1], times=["2021-07-01"])
+    write_flat(tmp_path, "20210702", [1], times=["2021-07-05"])
     days = sg.TimeSpec("2021-07-01", "2021-07-05", "1d")
     with pytest.raises(sg.SatgridError, match="holds soundings from 2021-07-05"):
         sg.grid(flat_source(tmp_path, TIME), DEGREE, days).compute(scheduler="sync")
-    assert corner_series(run(tmp_path, days, TIME)[0])[4] == 1
+    with pytest.warns(sg.SatgridWarning, match="searched for by name"):
+        assert corner_series(run(tmp_path, days, TIME)[0])[4] == 1
 
 
 def test_a_lazy_day_of_orbits_reads_only_those_near_it(orbits, monkeypatch):
@@ -151,3 +154,30 @@ def test_a_lazy_day_of_orbits_reads_only_those_near_it(orbits, monkeypatch):
     dataset.no2.sel(time="2021-07-02").compute(scheduler="sync")
     near = [*orbits.glob("*NO2____20210702*"), *orbits.glob("*NO2____20210701T2[23]*")]
     assert sorted(paths) == sorted(map(str, near))
+
+
+def test_undated_files_in_a_given_range_draw_a_warning(tmp_path):
+    file = write_flat(tmp_path, "20210801T01_c20220303", [1])
+    file = file.rename(tmp_path / f"other_{file.name}")
+    with pytest.warns(sg.SatgridWarning, match="No date can be told"):
+        run(tmp_path, sg.TimeSpec("2021-07-01", "2021-07-31"), files=file)
+
+
+def test_a_stop_at_midnight():
+    assert sg.TimeSpec("2021-07-01", datetime(2021, 7, 2)).period[1] == datetime(2021, 7, 3)
+    assert sg.TimeSpec("2021-07-01", "2021-07-02T00:00").period[1] < datetime(2021, 7, 2, 0, 0, 1)
+
+
+def test_a_lazy_result_reads_times_when_names_mislead(tmp_path):
+    write_flat(tmp_path, "20210701", [1, 5], times=["2021-07-01", "2021-07-05"])
+    write_flat(tmp_path, "20210705", [7], times=["2021-07-05"])
+    days = sg.TimeSpec("2021-07-01", "2021-07-05", "1d")
+    with pytest.warns(sg.SatgridWarning, match="searched for by name"):
+        dataset = sg.grid(flat_source(tmp_path, TIME), DEGREE, days)
+    assert dataset.x.sel(time="2021-07-05").compute(scheduler="sync")[0, 0] == 6
+
+
+def test_a_far_stop_does_not_wrap_round(tmp_path):
+    write_flat(tmp_path, "20210701", [1])
+    dataset = sg.grid(flat_source(tmp_path), DEGREE, sg.TimeSpec(stop="2999-12-31"))
+    assert dataset.time_bnds.values[0, 1] == np.datetime64("3000-01-01")
