@@ -18,6 +18,7 @@ RUN case "${EXTRAS}" in *cuda*) pins=/dev/null ;; *) pins=/src/constraints.txt ;
 # Compose may run the image under another id, which also needs a home for Numba's cache.
 RUN useradd --uid "${USER_ID}" --create-home satgrid && chmod 1777 /home/satgrid
 ENV HOME=/home/satgrid USER=satgrid
+ENV DASK_DISTRIBUTED__WORKER__PRELOAD="['satgrid_dask.tuning']"
 # A number, since Kubernetes cannot tell from a name that it is not root.
 USER ${USER_ID}
 WORKDIR /home/satgrid

@@ -6,9 +6,9 @@ import sys
 import warnings
 from typing import Any
 
-from satgrid_dask.cli.tuning import tune_process
 from satgrid_dask.errors import SatgridError, SatgridWarning
 from satgrid_dask.storage import redact
+from satgrid_dask.tuning import tune_process
 
 
 def main() -> None:

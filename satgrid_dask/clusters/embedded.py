@@ -28,6 +28,10 @@ _CONFIG = {
 }
 
 
+def worker_preload() -> list[str]:
+    return [*dask.config.get("distributed.worker.preload"), "satgrid_dask.tuning"]
+
+
 def size_of(choice: ClusterChoice) -> tuple[int, int]:
     """The number of workers and the bytes of each, within this process's cgroup and affinity."""
     limit = None
@@ -61,7 +65,7 @@ def start(choice: ClusterChoice, isolate: bool) -> Iterator[Client]:
     quiet = {"silence_logs": logging.CRITICAL, "dashboard": False}
     if processes:
         place = {"host": LOOPBACK, "port": 0, "protocol": "tcp"}
-        options = {"nthreads": 1, "memory_limit": memory}
+        options = {"nthreads": 1, "memory_limit": memory, "preload": worker_preload()}
     else:
         # Left alone, Dask looks up the outward address and puts that in the dashboard's link.
         inproc.global_manager._ip = inproc.global_manager._ip or LOOPBACK

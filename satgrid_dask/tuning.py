@@ -1,4 +1,4 @@
-"""Settings of the whole process, which a command may choose but a library must not."""
+"""Settings of the whole process, for the command and its workers. A library must not choose them."""
 
 import gc
 import os
@@ -14,6 +14,14 @@ def tune_process() -> None:
     # A kernel that returns would wait up to 5 ms for the GIL, which is longer than it ran.
     sys.setswitchinterval(0.0005)
     _pause_collector()
+    _reuse_memory()
+
+
+def dask_setup(_worker: object) -> None:
+    """Dask calls this in workers that preload the module.
+
+    Its nannies have glibc give back all freed memory at once, which doubles the time of a task.
+    """
     _reuse_memory()
 
 
