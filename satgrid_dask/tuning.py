@@ -1,4 +1,4 @@
-"""Settings of the whole process, for the command and its workers. A library must not choose them."""
+"""Settings of the whole process, for the command and its workers. A library leaves them alone."""
 
 import gc
 import os
