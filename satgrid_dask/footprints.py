@@ -16,6 +16,9 @@ class Variable:
     layers: int = 1
     layer_coords: tuple[float, ...] | None = None
     has_uncertainty: bool = False
+    # The units of what else shapes the result, such as {"[weight] variable 'error'": "ppb"}.
+    # Those that bear on all variables are carried by the first.
+    related_units: dict[str, str] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

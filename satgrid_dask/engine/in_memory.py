@@ -12,6 +12,10 @@ import xarray as xr
 
 from satgrid_dask.errors import ConfigError, SatgridWarning
 from satgrid_dask.footprints import Footprints, Variable
+from satgrid_dask.inputs.array_axes import Layout, check_labels, dims_of, layouts, ordered, shape_of
+from satgrid_dask.inputs.decoding import FLOAT_CEILING
+from satgrid_dask.inputs.fills import undeclared_fills
+from satgrid_dask.inputs.geolocation.base import mean_of_corners
 from satgrid_dask.kernels.driver import spread
 from satgrid_dask.kernels.placement import place
 from satgrid_dask.outputs.dataset import as_dataset
@@ -40,8 +44,20 @@ def grid_arrays(
         raise ConfigError(f"uncertainty names {min(unknown)!r}, which is not among the values.")
     if ("uncertainty" in settings.stats) != bool(uncertainty):
         raise ConfigError("Give the statistic 'uncertainty' and the argument uncertainty together.")
-    shape, geometry = _geometry(lat, lon, radius, settings)
+    layout = _layout(lat, values, weights, radius, settings)
+    shape, dims = layout.shape, layout.dims
+    others = {"lat_corners": lat, "lon_corners": lon, "weights": weights, "radius": radius}
+    errors = {f"uncertainty of {name}": each for name, each in uncertainty.items()}
+    check_labels({**others, **values, **errors}, dims)
+    values = {name: ordered(name, each, dims) for name, each in values.items()}
+    uncertainty = {
+        name: ordered(f"uncertainty of {name}", each, dims_of(values[name]) or dims)
+        for name, each in uncertainty.items()
+    }
+    geometry = _geometry(lat, lon, radius, layout, settings)
     channels = {name: _channels(name, each, shape) for name, each in values.items()}
+    for name, each in channels.items():
+        _warn_of_fills(name, each[~np.isnan(each)])
     variables = [
         _variable(name, values[name], channels[name], shape, name in uncertainty) for name in values
     ]
@@ -54,10 +70,14 @@ def grid_arrays(
             for name in values
             if name in uncertainty
         ]
+        for name, each in zip((n for n in values if n in uncertainty), sigmas, strict=True):
+            _warn_of_fills(f"uncertainty of {name}", each[each > 0])
         stacked = np.ascontiguousarray(np.concatenate(sigmas))
         footprints = replace(footprints, sigmas=np.where(stacked >= 0, stacked, np.nan))
     if weights is not None:
-        footprints = replace(footprints, weights=_one_each("weights", weights, shape))
+        weights = _one_each("weights", ordered("weights", weights, dims), shape)
+        _warn_of_fills("weights", weights[weights > 0])
+        footprints = replace(footprints, weights=weights)
     dropped: Counter[str] = Counter()
     placement, lost = place(_usable(footprints, settings, dropped), grid, settings)
     dropped.update(lost)
@@ -77,42 +97,72 @@ def grid_arrays(
 
 
 def _floats(what: str, array: Any) -> np.ndarray:
-    """A float64 copy, with NaN for what is masked or infinite."""
+    """A float64 copy, with NaN for what is masked, infinite, or a declared or NetCDF's fill."""
     try:
         floats = np.ma.array(array, np.float64, copy=True, order="C").filled(np.nan)
     except (TypeError, ValueError) as error:
         raise ConfigError(f"{what} must be an array of numbers: {error}.") from None
-    floats[np.isinf(floats)] = np.nan
+    floats[np.isinf(floats) | (floats > FLOAT_CEILING)] = np.nan
+    attrs = getattr(array, "attrs", {})  # xarray leaves them there if told not to decode
+    for key in attrs.keys() & {"_FillValue", "missing_value"}:
+        floats[np.isin(floats, attrs[key])] = np.nan
     return floats
 
 
+def _warn_of_fills(what: str, valid: np.ndarray) -> None:
+    for fill in undeclared_fills(valid):
+        warnings.warn(
+            f"{what} holds {fill:g}, which looks like a fill value but was used as data. "
+            "To leave it out, mask it or replace it with NaN.",
+            SatgridWarning,
+            stacklevel=4,
+        )
+
+
+def _layout(
+    lat: Any, values: Mapping[str, Any], weights: Any, radius: Any, settings: Settings
+) -> Layout:
+    shape = shape_of("lat_corners", lat)
+    if radius is not None and (settings.method != "circle" or len(shape) != 1):
+        raise ConfigError("radius goes with the method circle, and with centres of shape (n,).")
+    centres = radius is not None or settings.method == "center"
+    found = layouts(lat, values.values(), weights, radius is None, centres)
+    if not found:
+        raise ConfigError(
+            f"The method {settings.method} needs corners of shape (n, 4), not {shape}."
+        )
+    if found[0].corner_axis is None and len(found) > 1 and not dims_of(lat):
+        warnings.warn(
+            f"The coordinates of shape {shape} were taken as centres, but could be the corners of "
+            "values with 4 layers. To leave no doubt, flatten centres, or name the dimensions.",
+            SatgridWarning,
+            stacklevel=4,
+        )
+    return found[0]
+
+
 def _geometry(
-    lat: Any, lon: Any, radius: Any, settings: Settings
-) -> tuple[tuple[int, ...], dict[str, np.ndarray]]:
-    """The shape that has one element for each footprint, and the fields of `Footprints`."""
-    lat, lon = _floats("lat_corners", lat), _floats("lon_corners", lon)
+    lat: Any, lon: Any, radius: Any, layout: Layout, settings: Settings
+) -> dict[str, np.ndarray]:
+    """The fields of `Footprints` that say where they are."""
+    lon = _floats("lon_corners", ordered("lon_corners", lon, dims_of(lat)))
+    lat = _floats("lat_corners", lat)
     if lat.shape != lon.shape:
         raise ConfigError(f"The latitudes have shape {lat.shape} but the longitudes {lon.shape}.")
-    has_corners = lat.ndim > 1 and lat.shape[-1] == 4
-    if radius is not None and (settings.method != "circle" or lat.ndim != 1):
-        raise ConfigError("radius goes with the method circle, and with centres of shape (n,).")
-    if has_corners:
-        shape, lat, lon = lat.shape[:-1], lat.reshape(-1, 4), lon.reshape(-1, 4)
-        if settings.method != "center":
-            return shape, {"lat_corners": lat, "lon_corners": lon}
-        lon[np.abs(lon) > 360] = np.nan
-        lon -= 360 * np.rint((lon - lon[:, :1]) / 360)
-        lat[np.abs(lat) > 90] = np.nan
-        return shape, {"lat": lat.mean(axis=1), "lon": (lon.mean(axis=1) + 180) % 360 - 180}
-    centres = {"lat": lat.reshape(-1), "lon": lon.reshape(-1)}
-    if radius is not None:
-        radii = np.broadcast_to(radius, lat.shape) if np.ndim(radius) == 0 else radius
-        return lat.shape, {**centres, "radius": _one_each("radius", radii, lat.shape)}
-    if settings.method != "center":
-        raise ConfigError(
-            f"The method {settings.method} needs corners of shape (n, 4), not {lat.shape}."
+    if layout.corner_axis is not None:
+        lat, lon = (
+            np.ascontiguousarray(np.moveaxis(each, layout.corner_axis, -1)).reshape(-1, 4)
+            for each in (lat, lon)
         )
-    return lat.shape, centres
+        if settings.method != "center":
+            return {"lat_corners": lat, "lon_corners": lon}
+        lat, lon = mean_of_corners(lat, lon)
+    centres = {"lat": lat.reshape(-1), "lon": lon.reshape(-1)}
+    if radius is None:
+        return centres
+    radii = np.broadcast_to(radius, lat.shape) if np.ndim(radius) == 0 else radius
+    radii = ordered("radius", radii, layout.dims)
+    return {**centres, "radius": _one_each("radius", radii, lat.shape)}
 
 
 def _channels(what: str, array: Any, shape: tuple[int, ...]) -> np.ndarray:

@@ -12,6 +12,7 @@ from satgrid_dask.errors import InputError, SatgridError, SatgridWarning
 from satgrid_dask.footprints import Footprints, Variable
 from satgrid_dask.inputs.contract import ReadRequest
 from satgrid_dask.inputs.reader import read_granule
+from satgrid_dask.inputs.units import canonical_units
 from satgrid_dask.kernels.driver import spread
 from satgrid_dask.kernels.methods import METHODS
 from satgrid_dask.kernels.placement import Placement, place
@@ -29,6 +30,7 @@ Span = tuple[int, int]
 # What a slice of time is to this run: in no bin, to be computed, or in bins kept from before.
 GAP, WANTED, KEPT = range(3)
 _DROPPED_IN = {GAP: "outside_time_range", KEPT: "in_unchanged_bins"}
+_UNITS_OF = "units of the "
 
 
 @dataclass(frozen=True)
@@ -171,18 +173,20 @@ def _check_variables(context: Context, path: str, variables: Sequence[Variable])
         there = traits(expected)
         for what, here in traits(own).items():
             if here != there.get(what, here):
+                subject = what if what.startswith(_UNITS_OF) else f"{what} of {own.name}"
                 raise SatgridError(
-                    f"The files differ in the {what} of {own.name}: {here!r} in {path} but "
+                    f"The files differ in the {subject}: {here!r} in {path} but "
                     f"{there[what]!r} in {context.described_by}. Grid them in separate jobs."
                 )
 
 
 def traits(variable: Variable) -> dict[str, Any]:
-    """What must be the same in all files of a job, as plain JSON."""
+    """What must be the same in all files of a job, as plain JSON. A file may lack a key."""
     return {
-        "units": " ".join(str(variable.attrs.get("units", "")).split()),
+        "units": canonical_units(str(variable.attrs.get("units", ""))),
         "number of layers": variable.layers,
         "layer coordinates": list(variable.layer_coords or ()),
+        **{_UNITS_OF + of: canonical_units(units) for of, units in variable.related_units.items()},
     }
 
 

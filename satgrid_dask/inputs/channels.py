@@ -14,6 +14,7 @@ from satgrid_dask.inputs.fields import Catalog, Field
 from satgrid_dask.inputs.formats.base import Rows, Unusable
 from satgrid_dask.inputs.geolocation.base import Locator
 from satgrid_dask.inputs.selection import Selection
+from satgrid_dask.inputs.units import canonical_units
 from satgrid_dask.inputs.vegetation import LONG_NAMES, vegetation_indices
 from satgrid_dask.spec.filters import Comparison
 from satgrid_dask.spec.source import VEGETATION_INDICES, Decoding
@@ -75,9 +76,7 @@ class Channels:
         for name, field in self._fields.items():
             stored, codec = selection.carried[f"value {name}"], field.codec
             joint = self._request.missing == "joint"  # then all that is left is valid
-            self._catalog.check_for_fill(
-                field.array, stored if joint else stored[codec.valid(stored)]
-            )
+            self._catalog.check_for_fill(field, stored if joint else stored[codec.valid(stored)])
             decode = codec.scaled if joint else codec.physical
             for block in _blocks(len(stored)):
                 values[first : first + field.fit.width, block] = decode(
@@ -96,7 +95,7 @@ class Channels:
             if (field := self._sigmas.get(variable.name)) is not None:
                 stored = field.stored(rows)
                 self._catalog.check_for_fill(
-                    field.array, stored[field.codec.valid(stored) & (stored > 0)]
+                    field, stored[field.codec.valid(stored) & (stored > 0)]
                 )
                 sigmas = field.codec.physical(stored, self._dtype).T
                 unknown = ~(sigmas >= 0)
@@ -133,8 +132,8 @@ class Channels:
                 f"{key}: {path!r} has the shape {array.outline}, "
                 f"but its variable has {value.array.outline}."
             )
-        units = [_attributes(each).get("units") for each in (field, value)]
-        if all(units) and units[0] != units[1]:
+        units = [units_of(each) for each in (field, value)]
+        if all(units) and canonical_units(units[0]) != canonical_units(units[1]):
             self._catalog.warn(
                 f"{path!r} is in {units[0]!r} but {name} is in {units[1]!r}. "
                 "The uncertainty was not converted."
@@ -171,6 +170,9 @@ class Channels:
         axes: dict[str, Any] = {}
         for name, field in self._fields.items():
             variable = Variable(name, _attributes(field), has_uncertainty=name in self._sigmas)
+            if (sigma := self._sigmas.get(name)) is not None:
+                related = {f"[uncertainty] variable {sigma.array.path!r}": units_of(sigma)}
+                variable = replace(variable, related_units=related)
             if field.fit.extra is not None:
                 stored_name = field.array.dims[field.fit.extra]
                 axis = (field.fit.width, self._layer_coords(field, stored_name))
@@ -197,6 +199,11 @@ class Channels:
         return None
 
 
+def units_of(field: Field) -> str:
+    units = text_attribute(field.array, "units", "unit")
+    return "1" if _NO_UNIT.fullmatch(units) else _CF_SPELLINGS.get(units, units)
+
+
 def _blocks(count: int) -> list[slice]:
     """Stretches whose intermediate results stay in the processor's cache."""
     return [slice(start, start + _BLOCK) for start in range(0, count, _BLOCK)]
@@ -204,10 +211,9 @@ def _blocks(count: int) -> list[slice]:
 
 def _attributes(field: Field) -> dict[str, Any]:
     array = field.array
-    units = text_attribute(array, "units", "unit")
     standard_name = text_attribute(array, "standard_name")
     attrs = {
-        "units": "1" if _NO_UNIT.fullmatch(units) else _CF_SPELLINGS.get(units, units),
+        "units": units_of(field),
         "long_name": text_attribute(array, "long_name", "title") or array.path.rpartition("/")[2],
         "standard_name": _CF_SPELLINGS.get(standard_name, standard_name),
     }

@@ -9,11 +9,12 @@ from typing import Any
 
 import numpy as np
 
+from satgrid_dask.inputs.fills import is_usual_fill
 from satgrid_dask.inputs.formats.base import Array, File, Unusable
 from satgrid_dask.spec.source import Decoding
 
 # NetCDF's default fill for floats is 9.969e36. It turns up rounded, and beside a declared fill.
-_FLOAT_CEILING = 9.9e36
+FLOAT_CEILING = 9.9e36
 _DEFAULT_FILLS = {
     "i2": -32767,
     "u2": 65535,
@@ -22,8 +23,6 @@ _DEFAULT_FILLS = {
     "i8": -9223372036854775806,
     "u8": 18446744073709551614,
 }
-_INTEGER_ENDS = {-32768, -32767, 32767, 65535, -2147483648, -2147483647, 2147483647, 4294967295}
-_NINES = re.compile(r"-?9{3,}(\.9*0?)?")
 _OTHER_SCALES = ("slope", "scale", "factor", "gain")  # some multiply, some divide
 _DIVISORS = {10**power for power in range(1, 7)}
 
@@ -78,6 +77,9 @@ class Codec:
             values /= divisor
             return values.astype(dtype, copy=False)
 
+    def unpacked(self, number: Any) -> float:
+        return float(number) * float(self.scale) + float(self.offset)
+
     def physical(self, stored: np.ndarray, dtype: Any = np.float64) -> np.ndarray:
         """Physical values with NaN for missing. `stored` may be overwritten."""
         valid = self.valid(stored)
@@ -112,6 +114,7 @@ def codec_for(array: Array, file: File, override: Decoding) -> Codec:
     if not override.ignore_declared:
         low, high = _valid_range(array, dtype, scale, offset)
         fills = _declared_fills(array, file, dtype)
+        fills += _physical_fills(fills, dtype, scale, offset)
     if override.fill_value is not None:
         fills.append(override.fill_value)
     low = low if override.valid_min is None else override.valid_min
@@ -119,7 +122,7 @@ def codec_for(array: Array, file: File, override: Decoding) -> Codec:
     if dtype.kind == "f":
         largest = float(np.finfo(dtype).max)
         low, high = (dtype.type(np.clip(end, -largest, largest)) for end in (low, high))
-        high = min(high, dtype.type(min(_FLOAT_CEILING, largest)))
+        high = min(high, dtype.type(min(FLOAT_CEILING, largest)))
     else:
         ends = np.iinfo(dtype)
         low, high = math.ceil(max(low, ends.min)), math.floor(min(high, ends.max))
@@ -135,23 +138,6 @@ def decimal(number: Any) -> Fraction:
     if float(single) == float(number) and np.float32(short := f"{single:.6g}") == single:
         return Fraction(short)
     return Fraction(repr(float(number)))
-
-
-def undeclared_fill(stored: np.ndarray) -> Any:
-    """The least or greatest of these valid numbers, if it is a usual fill far from the rest."""
-    if stored.size == 0 or stored.dtype.itemsize == 1:
-        return None
-    for end in (stored.min(), stored.max()):
-        if abs(float(end)) >= 1e29 or float(end) in _INTEGER_ENDS or _is_nines(end):
-            rest = stored[stored != end]
-            if rest.size == 0:
-                return end
-            low, high = float(rest.min()), float(rest.max())
-            gap = max(low - float(end), float(end) - high)
-            # Below data that is never negative, any gap is suspect.
-            if gap > max(high - low, abs(float(end)) / 10) or end < 0 <= low:
-                return end
-    return None
 
 
 def doubt_about_scale(array: Array, codec: Codec) -> str | None:
@@ -170,10 +156,6 @@ def doubt_about_scale(array: Array, codec: Codec) -> str | None:
                 "Set scale_factor under [decode]."
             )
     return None
-
-
-def _is_nines(number: Any) -> bool:
-    return _NINES.fullmatch(np.format_float_positional(np.float32(number))) is not None
 
 
 @lru_cache(maxsize=1024)
@@ -262,6 +244,17 @@ def _declared_fills(array: Array, file: File, dtype: np.dtype) -> list[Any]:
     if default and file.format != "HDF4" and attribute(array, "_FillValue") is None:
         fills.append(_as_stored(array.dtype.type(default), dtype))
     return fills
+
+
+def _physical_fills(
+    fills: list[Any], dtype: np.dtype, scale: Fraction, offset: Fraction
+) -> list[int]:
+    """Stored numbers for fills such as -999.0 that packed integers declare as physical values."""
+    if dtype.kind == "f" or abs(scale) > 1:  # coarse steps would round the fill onto data
+        return []
+    # 0.0 or 999.0 may be meant as stored, and then be good data as a physical value.
+    given = [f for f in fills if isinstance(f, float) and -math.inf < f < 0 and is_usual_fill(f)]
+    return [round((decimal(fill) - offset) / scale) for fill in given]
 
 
 def _stored_forms(fills: list[Any], dtype: np.dtype) -> tuple[Any, ...]:

@@ -1,6 +1,5 @@
 """Which files a job reads: those named, or those that the source's pattern finds."""
 
-import filecmp
 import os
 import re
 from collections import defaultdict
@@ -10,7 +9,8 @@ from datetime import timedelta
 from satgrid_dask.errors import ConfigError, did_you_mean
 from satgrid_dask.inputs import listing
 from satgrid_dask.inputs.contract import Discovery, InputFile, Period
-from satgrid_dask.inputs.granule_names import date_in_name, end_in_name, superseded
+from satgrid_dask.inputs.granule_names import end_in_name, superseded
+from satgrid_dask.inputs.repeats import copies
 from satgrid_dask.inputs.search import Match, Search
 from satgrid_dask.spec.source import Source
 from satgrid_dask.storage import is_url, redact
@@ -40,7 +40,9 @@ def discover(source: Source, files: Sequence[str], period: Period | None) -> Dis
         matches = _search(source, source.folder, period, passed_over)
 
     matches = sorted({m.path: m for m in matches}.values(), key=lambda m: (m.name, m.path))
-    usable = _newest(_distinct(_with_content(matches, passed_over), passed_over), passed_over)
+    usable = _with_content(matches, passed_over)
+    for sift in (_distinct, _newest, _originals):  # the last reads files, so it gets the fewest
+        usable = sift(usable, passed_over)
     reasons = tuple((redact(path), redact(why)) for path, why in sorted(passed_over.items()))
     if not usable:
         shown = _some([f"{path} ({why})" for path, why in reasons])
@@ -141,25 +143,17 @@ def _with_content(matches: list[Match], passed_over: dict[str, str]) -> list[Pre
 
 
 def _distinct(files: list[Present], passed_over: dict[str, str]) -> list[Present]:
-    """Without second ways to one file, and without copies of a dated file in other folders."""
+    """Without second ways to one file."""
     by_inode = defaultdict(list)
-    by_name = defaultdict(list)
     for match, status in files:
         if status.inode:
             by_inode[status.inode].append(match)
-            by_name[match.name, status.size].append(match)
     for group in (group for group in by_inode.values() if len(group) > 1):
         first: dict[str, str] = {}
         for match in sorted(group, key=lambda m: (not m.named_period, os.path.islink(m.path))):
             # Hard links have real paths of their own, and count as files of their own.
             if (kept := first.setdefault(os.path.realpath(match.path), match.path)) != match.path:
                 passed_over[match.path] = f"the same file as {kept}"
-    for (name, _), group in by_name.items():
-        if len(group) > 1 and date_in_name(name):
-            paths = [match.path for match in group if match.path not in passed_over]
-            for path in paths[1:]:
-                if filecmp.cmp(paths[0], path):
-                    passed_over[path] = f"a copy of {paths[0]}"
     return [each for each in files if each[0].path not in passed_over]
 
 
@@ -169,6 +163,12 @@ def _newest(files: list[Present], passed_over: dict[str, str]) -> list[Present]:
         name = listing.basename(newer)
         passed_over[path] = f"superseded by {newer if name == listing.basename(path) else name}"
     return [each for each in files if each[0].path not in replaced]
+
+
+def _originals(files: list[Present], passed_over: dict[str, str]) -> list[Present]:
+    repeated = copies((m.path, m.name, status.size or 0) for m, status in files if status.inode)
+    passed_over.update({path: f"a copy of {original}" for path, original in repeated.items()})
+    return [each for each in files if each[0].path not in repeated]
 
 
 def _nothing_matches(search: Search, period: Period | None) -> str:

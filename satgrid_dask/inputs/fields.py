@@ -1,11 +1,13 @@
 """The variables that a config names, found in an open file and ready to decode."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from satgrid_dask.errors import did_you_mean
-from satgrid_dask.inputs.decoding import Codec, codec_for, doubt_about_scale, undeclared_fill
+from satgrid_dask.inputs.decoding import Codec, codec_for, doubt_about_scale
+from satgrid_dask.inputs.fills import undeclared_fills
 from satgrid_dask.inputs.formats.base import Array, File, Rows, Unusable
 from satgrid_dask.inputs.swath import Fit, Swath, fit
 from satgrid_dask.spec.source import Decoding, Source
@@ -50,7 +52,9 @@ class Catalog:
             self._arrays[path] = self.file.find(path)
         return self._arrays[path]
 
-    def array(self, key: str, path: str, advice: str = "") -> Array:
+    def array(
+        self, key: str, path: str, advice: str = "", may_be_meant: Callable[[str], bool] = bool
+    ) -> Array:
         array = self.find(path)
         if array is not None:
             array.check_size()
@@ -61,7 +65,8 @@ class Catalog:
                 "The file holds no variables. Subsetting services send such files "
                 "when no data falls in the region."
             )
-        raise Unusable(f"{key}: there is no variable {path!r}.{_nearest(path, known)}{advice}")
+        hint = _nearest(path, list(filter(may_be_meant, known)))
+        raise Unusable(f"{key}: there is no variable {path!r}.{hint}{advice}")
 
     def codec(self, array: Array, override: Decoding | None = None) -> Codec:
         override = override or self.source.decoding_of(array.path)
@@ -77,6 +82,14 @@ class Catalog:
                 f"{array.path!r} has axes of equal length {array.outline} and no names that tell "
                 "them apart. Its first axes were taken to be those of the footprints."
             )
+        for own, theirs in found.contradictions():
+            if transposed and own in swath.names():
+                continue
+            self.warn(
+                f"The axis {own!r} of {array.path!r} was taken for the axis {theirs!r} of "
+                f"{swath.origin!r}, only because it is as long. If they are different things, "
+                "the result is wrong."
+            )
         return found
 
     def single(self, key: str, path: str, swath: Swath, transposed: bool = False) -> Field:
@@ -90,13 +103,19 @@ class Catalog:
             )
         return field
 
-    def check_for_fill(self, array: Array, valid_stored: np.ndarray) -> None:
-        fill = undeclared_fill(valid_stored)
-        if fill is not None:
+    def check_for_fill(self, field: Field, valid_stored: np.ndarray) -> None:
+        fills, path = undeclared_fills(valid_stored, field.codec.unpacked), field.array.path
+        if len(fills) == 1:
             self.warn(
-                f"{array.path!r} holds {fill!s}, which looks like a fill value but is not declared "
-                f"as one, so it was used as data. To leave it out, set fill_value = {fill!s} "
-                f'under [decode."{array.path}"].'
+                f"{path!r} holds {fills[0]!s}, which looks like a fill value but is not declared "
+                f"as one, so it was used as data. To leave it out, set fill_value = {fills[0]!s} "
+                f'under [decode."{path}"].'
+            )
+        elif fills:
+            self.warn(
+                f"{path!r} holds {' and '.join(map(str, sorted(fills)))}, which look like fill "
+                "values but are not declared as such, so they were used as data. To leave them "
+                f'out, set valid_min and valid_max under [decode."{path}"].'
             )
 
 

@@ -3,7 +3,7 @@
 import re
 from collections import defaultdict
 from collections.abc import Iterable
-from datetime import datetime
+from datetime import datetime, timedelta
 from typing import NamedTuple
 
 from satgrid_dask.inputs.contract import Period
@@ -13,24 +13,31 @@ _S5P = re.compile(
     r"S5P_(?P<stream>\w{4})_(?P<product>L2\w{8})_(?P<start>\d{8}T\d{6})_(?P<end>\d{8}T\d{6})"
     r"_(?P<orbit>\d{5})_(?P<version>\d\d_\d{6}_\d{8}T\d{6})"
 )
-# Names that differ only in `version` and `made` are one granule.
+# Names that differ only in their named groups are one granule, if their times coincide.
 _VERSIONED = [
     re.compile(convention)
     for convention in (
         r"S5P_\w{4}_L2B_\w{6}_\d{8}T\d{6}_\d{8}T\d{6}_(?P<version>\d{8}T\d{6})",
         r"oco[23]_Lt\w{3}_\d{6}_B(?P<version>\d+)(?P<made>[A-Za-z]*_\d{12}s?)",
         r"M[COY]D\w+\.A\d{7}\.(?:h\d\dv\d\d\.|\d{4}\.)?(?P<version>\d{3}\.\d{13})",
-        r"OMI-Aura_L2[\w-]+_\d{4}m\d{4}(?:t\d+-o\d+)?_v(?P<version>\d+-\d{4}m\d{4}t\d+)",
-        r"OMPS-\w+-L2_v(?P<version>[\d.]+)_\d{4}m\d{4}t\d+[-_]o\d+_(?P<made>\d{4}m\d{4}t\d+)",
-        r"TEMPO_\w+_L2_V(?P<version>\d+)_\d{8}T\d{6}Z_S\d+G\d+",
-        r"GOME_[\w-]+_L2_\d{14}_\d{3}_METOP._\d{5}_DLR_(?P<version>\d\d)",
+        r"OMI-Aura_L2[\w-]+_(?:(?P<start>\d{4}m\d{4}t\d+)-o\d+|\d{4}m\d{4})"
+        r"_v(?P<version>\d+-\d{4}m\d{4}t\d+)",
+        r"OMPS-\w+(?:-\w+)?-L2_v(?P<version>[\d.]+)_(?P<start>\d{4}m\d{4}t\d+[-_])o\d+"
+        r"_(?P<made>\d{4}m\d{4}t\d+)",
+        r"TEMPO_\w+_L2_(?P<stream>NRT_)?V(?P<version>\d+)_(?P<start>\d{8}T\d{6})Z_S\d+G\d+",
+        r"GOME_[\w-]+_L2_(?P<start>\d{14})_(?P<minutes>\d{3})_METOP._\d{5}_DLR_(?P<version>\d\d)",
         r"-L2-[\w-]*\d{6}-(?:B(?P<version>\d+)-)?fv(?P<made>\d+(?:\.\d+)*)",
     )
 ]
 # What downloading, unpacking and subsetting append to a granule's name.
 _PACKAGING = re.compile(
-    r"(?:\.(?:nc4?|h5|he5|hdf5?|zip|sub)|_subset(?:ted)?| ?\(\d+\)|(?: -)? copy)+$", re.IGNORECASE
+    r"(?:\.(?:nc4?|h5|he5|hdf5?|zip)(?:\.[1-9]\d?)?|\.(?:sub|bak|backup|orig|old)|_subset(?:ted)?"
+    r"| ?\(\d+\)|(?: -)? copy(?: \d)?|[_.-]copy|~)+$",
+    re.IGNORECASE,
 )
+# For names with no end: one orbit or scan number, begun within half of this, is one granule.
+_ASSUMED_MINUTES = 60
+_LONGEST_NRT_MINUTES = 10
 # These names hold several dates, or one with a short year.
 _DATED = [
     NamePattern(pattern)
@@ -82,25 +89,49 @@ def end_in_name(name: str) -> datetime | None:
         return None
 
 
+def without_packaging(name: str) -> str:
+    return _PACKAGING.sub("", name.removeprefix("Copy of "))
+
+
+def granule_part(name: str) -> str | None:
+    """What names the granule, if the name follows the convention of a known product."""
+    match = _convention(name)
+    return match and match.string[: match.end()]
+
+
 def superseded(files: Iterable[tuple[str, str, int]]) -> dict[str, str]:
     """Of files given as path, name and size: those that another replaces, with that one's path."""
     granules: dict[tuple[str, ...], list[tuple[re.Match[str], str, int]]] = defaultdict(list)
     for path, name, size in files:
-        if match := _S5P.search(name) or next(
-            filter(None, (v.search(name) for v in _VERSIONED)), None
-        ):
+        if match := _convention(name):
             granules[_granule(match)].append((match, path, size))
     replaced = {}
     for group in granules.values():
         if len(group) == 1:
             continue
-        kept: list[_Version] = []
-        for version in sorted((_version(*each) for each in group), reverse=True):
-            if newer := next((each for each in kept if _coincide(each.span, version.span)), None):
-                replaced[version.path] = newer.path
-            else:
-                kept.append(version)
+        for rivals in _overlapping([_version(*each) for each in group]):
+            kept: list[_Version] = []
+            for version in sorted(rivals, reverse=True):
+                if newer := next((k for k in kept if _coincide(k.span, version.span)), None):
+                    replaced[version.path] = newer.path
+                else:
+                    kept.append(version)
     return replaced
+
+
+def _convention(name: str) -> re.Match[str] | None:
+    return _S5P.search(name) or next(filter(None, (v.search(name) for v in _VERSIONED)), None)
+
+
+def _overlapping(versions: list[_Version]) -> list[list[_Version]]:
+    """Runs that overlap in time. Scan numbers repeat daily, and comparing all pairs is slow."""
+    runs, reach = [[each for each in versions if each.span is None]], None
+    for (start, end), version in sorted((each.span, each) for each in versions if each.span):
+        if reach is None or start > reach:
+            runs.append([])
+        runs[-1].append(version)
+        reach = max(reach or end, end)
+    return runs
 
 
 def _granule(match: re.Match[str]) -> tuple[str, ...]:
@@ -121,12 +152,20 @@ def _version(match: re.Match[str], path: str, size: int) -> _Version:
     fields = match.groupdict("")
     numbers = re.findall(r"\d+", f"{fields['version']} {fields.get('made', '')}")
     # Among equals the largest is the whole granule, and the shortest name the original.
-    rank = (fields.get("stream") != "NRTI", *map(int, numbers), -1, size, -len(path))
+    minutes = int(fields.get("minutes", _ASSUMED_MINUTES))
+    is_final = not fields.get("stream", "").startswith("NRT") and minutes > _LONGEST_NRT_MINUTES
+    rank = (is_final, *map(int, numbers), -1, size, -len(path))
     try:
-        span = datetime.fromisoformat(fields["start"]), datetime.fromisoformat(fields["end"])
-    except (KeyError, ValueError):
+        start = _moment(fields["start"])
+        end = _moment(fields["end"]) if "end" in fields else start + timedelta(minutes=minutes)
+    except (KeyError, ValueError, OverflowError):
         return _Version(rank, path, None)
-    return _Version(rank, path, span)
+    return _Version(rank, path, (start, end))
+
+
+def _moment(text: str) -> datetime:
+    digits = re.sub(r"\D", "", text)
+    return datetime.fromisoformat(f"{digits[:8]}T{digits[8:]}")
 
 
 def _coincide(one: Period | None, other: Period | None) -> bool:

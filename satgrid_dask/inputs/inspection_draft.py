@@ -12,8 +12,9 @@ from satgrid_dask.errors import ConfigError
 from satgrid_dask.inputs.config import preset_names, preset_text
 from satgrid_dask.inputs.config_text import parse_tables
 from satgrid_dask.inputs.contract import Period
-from satgrid_dask.inputs.decoding import attribute, codec_for, text_attribute, undeclared_fill
+from satgrid_dask.inputs.decoding import attribute, codec_for, text_attribute
 from satgrid_dask.inputs.fields import Catalog
+from satgrid_dask.inputs.fills import undeclared_fills
 from satgrid_dask.inputs.formats.base import Array, File, Unusable
 from satgrid_dask.inputs.granule_names import date_in_name
 from satgrid_dask.inputs.inspection_geometry import Placement, leaf, lies_on, place
@@ -192,7 +193,7 @@ def _valid(file: File, array: Array) -> np.ndarray:
 
 
 def _fill(file: File, array: Array) -> int | float | None:
-    fill = undeclared_fill(_valid(file, array))
+    fill = next(iter(undeclared_fills(_valid(file, array))), None)
     # By way of text, so that a float32 -9999.99 is not written as -9999.990234375.
     return None if fill is None else type(fill.item())(str(fill))
 

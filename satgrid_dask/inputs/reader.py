@@ -1,11 +1,12 @@
 """A path in, footprints out. Each step reads only the footprints that the earlier ones kept."""
 
+from dataclasses import replace
 from datetime import datetime
 
 import numpy as np
 
 from satgrid_dask.footprints import Footprints, Variable
-from satgrid_dask.inputs.channels import Channels
+from satgrid_dask.inputs.channels import Channels, units_of
 from satgrid_dask.inputs.comparing import holds
 from satgrid_dask.inputs.contract import Granule, ReadRequest
 from satgrid_dask.inputs.decoding import Codec, text_attribute
@@ -37,7 +38,7 @@ def read_granule(path: str, request: ReadRequest) -> Granule:
 def describe_variables(path: str, request: ReadRequest) -> tuple[Variable, ...]:
     """The variables that `read_granule` would give, without reading their values."""
     check_geometry(request)
-    return with_file(path, lambda file: _Reading(file, path, request).channels.variables)
+    return with_file(path, lambda file: _Reading(file, path, request).variables())
 
 
 def read_time_range(path: str, source: Source) -> tuple[datetime, datetime] | None:
@@ -69,6 +70,19 @@ class _Reading:
         self._has_radius = request.geometry == "circles" and source.has_radius
         self._radius = self._radius_field() if self._has_radius else None
 
+    def variables(self) -> tuple[Variable, ...]:
+        first, *others = self.channels.variables
+        related = dict(first.related_units)
+        for field in self._filtered.values():
+            if units := units_of(field):  # flags and quality values often go without
+                related[f"[filter] variable {field.array.path!r}"] = units
+        if self._weight:
+            related[f"[weight] variable {self._weight.array.path!r}"] = units_of(self._weight)
+        if self._radius:
+            units = units_of(self._radius) or self._source.options.radius_unit
+            related[f"radius {self._radius.array.path!r}"] = RADIUS_UNITS.get(units.lower(), units)
+        return replace(first, related_units=related), *others
+
     def granule(self) -> Granule:
         size = self._locator.swath.size
         first, last = self._request.span or (0, size)
@@ -94,7 +108,7 @@ class _Reading:
             times=carried["times"].astype(np.int64).view("datetime64[ms]") if timed else None,
             index=positions(selection.rows),
         )
-        variables, warnings = self.channels.variables, self._catalog.warnings
+        variables, warnings = self.variables(), self._catalog.warnings
         return Granule(footprints, variables, selection.read, selection.dropped, warnings)
 
     def _single(self, key: str, path: str) -> Field:
@@ -149,7 +163,7 @@ class _Reading:
                 stored = field.stored(selection.rows)[:, 0]
                 passed = holds(each.comparisons, stored, field.codec)
                 if stored.itemsize > 1:
-                    self._catalog.check_for_fill(field.array, stored[passed])
+                    self._catalog.check_for_fill(field, stored[passed])
             selection.keep(passed, each.label)
 
     def _select_weights(self, selection: Selection) -> None:
@@ -157,7 +171,7 @@ class _Reading:
             return
         field = self._weight
         stored = field.stored(selection.rows)[:, 0]
-        self._catalog.check_for_fill(field.array, stored[field.codec.valid(stored) & (stored > 0)])
+        self._catalog.check_for_fill(field, stored[field.codec.valid(stored) & (stored > 0)])
         base = field.codec.physical(stored)
         with np.errstate(all="ignore"):
             weights = selection.carried["weights"] = base**self._source.weight.power

@@ -45,6 +45,14 @@ class Fit:
     def width(self) -> int:
         return 1 if self.extra is None else self.array.shape[self.extra]
 
+    def contradictions(self) -> list[tuple[str, str]]:
+        """The names of axes that were matched although they differ: its own, and the swath's."""
+        if self.array.path == self.swath.origin:
+            return []
+        pairs = zip(self.axes, self.swath.names(), strict=True)
+        named = [(self.array.dims[axis], name) for axis, name in pairs if axis is not None]
+        return [(own, theirs) for own, theirs in named if own and theirs and own != theirs]
+
     def take(self, rows: Rows) -> np.ndarray:
         """The stored values of these footprints, fresh, as (footprints, width)."""
         lengths = tuple(1 if axis is None else self.array.shape[axis] for axis in self.axes)

@@ -19,7 +19,8 @@ _MILLISECONDS = {name: length for length, names in _UNITS.items() for name in na
 _INSTANT = re.compile(
     r"(\d{1,4})[-/](\d\d?)[-/](\d\d?)"
     r"(?:[T\s_]+(\d\d?)(?::(\d\d?)(?::(\d\d?(?:\.\d*)?))?)?)?"
-    r"\s*(?:Z|UTC|GMT|TAI|0)?\s*(?:([-+])(\d\d?):?(\d\d)?)?",
+    r"(?:\s+0?0:?00|\s*[-+]00:?00(?=.))?\s*(?:Z|UTC|GMT|TAI|0|\((?:UTC|GMT)\))?"
+    r"\s*(?:([-+])(\d\d?):?(\d\d)?)?",
     re.IGNORECASE,
 )
 _EPOCH = datetime(1970, 1, 1)

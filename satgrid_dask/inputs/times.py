@@ -5,8 +5,9 @@ from datetime import datetime
 
 import numpy as np
 
-from satgrid_dask.inputs.decoding import text_attribute, undeclared_fill
+from satgrid_dask.inputs.decoding import text_attribute
 from satgrid_dask.inputs.fields import Catalog
+from satgrid_dask.inputs.fills import is_usual_fill, undeclared_fills
 from satgrid_dask.inputs.formats.base import Array, MemoryArray, Unusable
 from satgrid_dask.inputs.swath import Swath, long_axes
 from satgrid_dask.inputs.time_units import (
@@ -88,9 +89,10 @@ def _decode_numbers(catalog: Catalog, array: Array, spec: SoundingTime) -> tuple
 def _counts(catalog: Catalog, array: Array) -> np.ndarray:
     codec = catalog.codec(array)
     stored = array.read().reshape(-1).view(codec.dtype)
-    fill = undeclared_fill(stored[codec.valid(stored)])
+    fills = undeclared_fills(stored[codec.valid(stored)])
     counts = codec.physical(stored.copy())
-    if fill is not None and fill < 0:
+    # An offset of -99 may well be a time.
+    for fill in (each for each in fills if each < 0 and is_usual_fill(each)):
         catalog.warn(f"{array.path!r} holds {fill!s}, which was taken to mean a missing time.")
         counts[stored == fill] = np.nan
     return counts.reshape(array.shape)

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+import xarray as xr
 from flat_files import DEGREE
 from numpy.testing import assert_allclose, assert_array_equal
 
@@ -73,3 +74,60 @@ def test_centres_and_swaths():
 def test_mistakes(lat, values, message):
     with pytest.raises(sg.SatgridError, match=message):
         sg.grid_footprints(lat, LON, values, DEGREE)
+
+
+def squares(rows, columns):
+    """Corners of the cells of DEGREE, and values that number them."""
+    i, j = np.indices((rows, columns))
+    return i[..., None] + LAT[0], j[..., None] + LON[0], 10.0 * i + j
+
+
+def test_centres_four_wide_are_no_corners():
+    lat, lon, x = squares(3, 4)
+    centres = lat.mean(axis=-1), lon.mean(axis=-1)
+    with pytest.warns(sg.SatgridWarning, match="taken as centres"):
+        assert_array_equal(sg.grid_footprints(*centres, {"x": x}, DEGREE, method="center").x[:3], x)
+    named = [xr.DataArray(each, dims=("s", "g")) for each in centres]
+    assert_array_equal(sg.grid_footprints(*named, {"x": x}, DEGREE, method="center").x[:3], x)
+
+
+@pytest.mark.parametrize("method", ["exact", "center"])
+@pytest.mark.parametrize(("n", "dims"), [(3, None), (4, ("corner", "n")), (4, ("c", "n"))])
+def test_corners_along_the_first_axis(n, dims, method):
+    lat, lon, x = (each[0].T for each in squares(1, n))
+    if dims:
+        lat, lon = (xr.DataArray(each, dims=dims) for each in (lat, lon))
+        x = xr.DataArray(x, dims="n")
+    result = sg.grid_footprints(lat, lon, {"x": x}, DEGREE, method=method)
+    assert_array_equal(result.x[0, :n], x)
+    assert result.x.count() == n
+
+
+def test_axes_are_matched_by_name():
+    lat, lon, x = (xr.DataArray(each, dims=("s", "g", "c")[: each.ndim]) for each in squares(3, 3))
+    layered = xr.concat([x, x + 1, x + 2], "band")
+    result = sg.grid_footprints(
+        lat,
+        lon.T,
+        {"x": x.T, "y": layered},
+        DEGREE,
+        weights=x.T + 1,
+        uncertainty={"y": layered.T + 1},
+        stats="uncertainty",
+    ).isel(lat=slice(3), lon=slice(3))
+    assert_allclose(result.x, x)
+    assert_allclose(result.weight, x + 1)
+    assert_allclose(result.y.transpose("band", ...), layered)
+    assert_allclose(result.y_uncertainty.transpose("band", ...), layered + 1)
+    with pytest.raises(sg.SatgridError, match=r"x has the dimensions \('s', 'band'\)"):
+        sg.grid_footprints(lat, lon, {"x": x.rename(g="band")}, DEGREE)
+    lat, x = lat.assign_coords(s=[1, 2, 3]), x.assign_coords(s=[3, 2, 1])
+    with pytest.raises(sg.SatgridError, match="differ in their coordinate 's'"):
+        sg.grid_footprints(lat, lon, {"x": x}, DEGREE)
+
+
+def test_fill_values_are_treated_as_in_files():
+    x = xr.DataArray([1, 9.96921e36, -5, 3], attrs={"_FillValue": -5})
+    assert sg.grid_footprints(LAT, LON, {"x": x}, DEGREE).x[0, 0] == 2
+    with pytest.warns(sg.SatgridWarning, match="x holds -999, which looks like a fill"):
+        sg.grid_footprints(LAT, LON, {"x": [1, 2, -999, 3]}, DEGREE)

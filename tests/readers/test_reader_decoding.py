@@ -327,3 +327,26 @@ def test_file_without_soundings(tmp_path):
     variables = {name: ("n", np.empty(0)) for name in ("lat", "lon", "x")}
     granule = read(write_netcdf(tmp_path / "a.nc", variables, unlimited="n"))
     assert granule.read == 0 and granule.footprints.values.shape == (1, 0)
+
+
+@pytest.mark.parametrize(
+    "fills", [[-9999, 9999], [-9999, -8888], [-9999, -999], [-99], [-99.99], [1e20]]
+)
+@pytest.mark.parametrize("data", [[0, 0.3, 1], [-1.5, 0.3, 1]])
+def test_every_undeclared_fill_is_named(tmp_path, data, fills):
+    (warning,) = read(write_points(tmp_path / "a.nc", F4(data + fills))).warnings
+    assert f"holds {' and '.join(map(str, F4(fills)))}, which" in warning
+
+
+@pytest.mark.parametrize("stored", [[-99, -60, 20], [0, 1, 99], [3e19, 1e20], [-99], [5e3, 8888]])
+def test_data_that_ends_on_a_rarer_fill_draws_no_warning(tmp_path, stored):
+    assert not read(write_points(tmp_path / "a.nc", F4(stored))).warnings
+
+
+def test_fill_of_packed_integers_in_physical_units(tmp_path):
+    stored, packing = I2([10, -9990, 30]), {"scale_factor": 0.1}
+    declared = read(write_points(tmp_path / "a.nc", stored, packing | {"missing_value": -999.0}))
+    assert declared.footprints.values.tolist() == [[1, 3]] and not declared.warnings
+    assert (
+        "fill_value = -9990" in read(write_points(tmp_path / "b.nc", stored, packing)).warnings[0]
+    )

@@ -329,3 +329,37 @@ def test_span_of_estimated_corners_still_sees_its_neighbours(real):
     whole = read(path, "corners", **keys).footprints
     part = read(path, "corners", span=(whole.index[50], whole.index[300]), **keys).footprints
     assert_same(part, whole.take(np.arange(50, 300)))
+
+
+def test_an_axis_that_fits_only_by_its_length_draws_a_warning(tmp_path):
+    variables = swath(2, 3) | {"x": ("line band", np.ones((2, 3)))}
+    (warning,) = read(write_netcdf(tmp_path / "a.nc", variables)).warnings
+    assert "'band' of 'x' was taken for the axis 'pixel'" in warning
+
+
+@pytest.mark.parametrize("shape", [(1, 3), (3, 1), (1, 1), (1, 4)])
+@pytest.mark.parametrize("basic", [CORNERS, BOTH])
+def test_mesh_of_a_single_row_or_column(tmp_path, shape, basic):
+    lat, lon = np.indices(np.add(shape, 1), float)
+    variables = swath(*shape) | {"lat_bnd": ("a b", lat), "lon_bnd": ("a b", lon)}
+    found = read(write_netcdf(tmp_path / "a.nc", variables), "corners", basic=basic).footprints
+    rows, columns = np.indices(shape).reshape(2, -1, 1)
+    np.testing.assert_array_equal(found.lat_corners, rows + np.array([0, 0, 1, 1]))
+    np.testing.assert_array_equal(found.lon_corners, columns + np.array([0, 1, 1, 0]))
+
+
+def test_too_few_corners_for_a_list_are_no_mesh(tmp_path):
+    corners = ("m corner", np.ones((2, 4)))
+    path = write_points(tmp_path / "a.nc", [1, 2, 3], lat_bnd=corners, lon_bnd=corners)
+    with pytest.raises(InputError, match="does not fit"):
+        read(path, "corners", basic=BOTH)
+
+
+def test_centres_are_not_suggested_for_missing_corners(real, tmp_path):
+    path, grid = only(real / "s5p_no2_nocorners"), {"x": "PRODUCT/qa_value"}
+    with pytest.raises(InputError, match=r"inspect.*--method center.*estimate_corners") as caught:
+        read(path, "corners", basic=TROPOMI, grid=grid)
+    assert "Did you mean" not in str(caught.value)
+    path = write_netcdf(tmp_path / "a.nc", swath(2, 3))
+    with pytest.raises(InputError, match="Did you mean 'lat_bnd'"):
+        read(path, "corners", basic=BOTH | {"lat_bnd": "lat_bnds"})

@@ -167,3 +167,9 @@ def test_real_omi_counts_tai93(real):
     ).footprints
     seconds = (found.times - np.datetime64("2004-10-06")) / np.timedelta64(1, "s")
     np.testing.assert_allclose(seconds, found.values[0], atol=0.01)
+
+
+@pytest.mark.parametrize("zone", ["0:00", "00:00", "(UTC)", "0:00 UTC", "+00:00 (UTC)", "-0:00"])
+def test_ways_to_say_utc_after_an_epoch(tmp_path, zone):
+    units = f"seconds since 2021-07-01 06:30:00 {zone}"
+    assert one_time(tmp_path, 5.0, {"units": units}) == "2021-07-01T06:30:05.000"

@@ -42,6 +42,7 @@ class Hdf5File(File):
 
     def __init__(self, blob: Blob) -> None:
         self.blob = blob
+        self._scale_names: dict[Any, str] = {}
         try:
             self.root = h5py.File(blob.local_path or blob.stream, "r", locking=False)
         except OSError as error:
@@ -56,6 +57,17 @@ class Hdf5File(File):
     @cached_property
     def attrs(self) -> dict[str, Any]:
         return _attributes(self.root)
+
+    def scale_name(self, reference: h5py.Reference) -> str:
+        """Remembered, because every variable refers to the same few dimensions."""
+        key = h5py.h5r.dereference(reference, self.root.id)
+        if key not in self._scale_names:
+            scale = self.root[reference]
+            # Asking for an object's path searches the whole file, so its label is tried first.
+            label = as_text(scale.attrs.get("NAME", ""))
+            name = label if label and _BARE_DIMENSION not in label else scale.name
+            self._scale_names[key] = name.split("/")[-1]
+        return self._scale_names[key]
 
     def paths(self) -> list[str]:
         names: list[str] = []
@@ -109,10 +121,7 @@ class Hdf5Array(Array):
 
     def _scale_name(self, references: np.ndarray) -> str | None:
         try:
-            scale = self._file.root[references[0]]
-            # Asking for an object's path searches the whole file, so its label is tried first.
-            label = as_text(scale.attrs.get("NAME", ""))
-            name = (label if label and _BARE_DIMENSION not in label else scale.name).split("/")[-1]
+            name = self._file.scale_name(references[0])
         except (IndexError, KeyError, ValueError, AttributeError):
             return None  # subsetters leave references to scales that they did not copy
         return None if name.startswith("phony_dim") else name

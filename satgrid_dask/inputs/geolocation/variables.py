@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from difflib import SequenceMatcher
 from functools import cached_property
 
 import numpy as np
@@ -22,7 +23,7 @@ WITHOUT_CORNERS = (
 )
 # A swath of this many pixels has small ones: at the very limb a geostationary one spans 2°.
 _DENSE, _DENSE_REACH = 250_000, 3.0
-_CORNER_AXIS = re.compile(r"corner|vert|bound|bnd|^nv", re.IGNORECASE)
+CORNER_AXIS = re.compile(r"corner|vert|bound|bnd|^nv", re.IGNORECASE)
 
 
 class VariableLocator(Locator):
@@ -70,8 +71,15 @@ class VariableLocator(Locator):
         return first is not None and self._catalog.find(first) is not None
 
     def _array(self, key: str, path: str) -> Array:
-        advice = f" {WITHOUT_CORNERS}" if key.endswith("_bnd") and self._centres_on_file else ""
-        array = self._catalog.array(f"[basic] {key}", path, advice)
+        if key.endswith("_bnd"):
+            advice = f" {WITHOUT_CORNERS}"
+            if not self._centres_on_file:
+                advice += " Each needs the centres as lat and lon under [basic]."
+            array = self._catalog.array(
+                f"[basic] {key}", path, advice, lambda other: _may_be_corners(other, path)
+            )
+        else:
+            array = self._catalog.array(f"[basic] {key}", path)
         in_radians = text_attribute(array, "units").lower().startswith("rad")
         if in_radians and self._catalog.source.decoding_of(path).scale_factor is None:
             raise Unusable(
@@ -109,7 +117,7 @@ class VariableLocator(Locator):
         if isinstance(paths, tuple):
             return Swath.of(self._array("lat_bnd", paths[0]))
         corners, data = self._array("lat_bnd", str(paths)), self._first_variable
-        if _is_mesh(corners, Swath.of(data)):
+        if self._is_mesh(corners, Swath.of(data)):
             return Swath.of(data)
         fours = [axis for axis, size in enumerate(corners.shape) if size == 4]
         if len(fours) > 1:
@@ -131,14 +139,24 @@ class VariableLocator(Locator):
             return lambda rows: np.hstack([_degrees(f.stored(rows), f.codec) for f in four])
         array = self._array(key, paths)
         codec = catalog.codec(array)
-        if _is_mesh(array, self.swath):
-            shape = [size + 1 for size in self.swath.shape]
+        if self._is_mesh(array, self.swath):
+            shape = [array.shape[axis] for axis in long_axes(array)]
             mesh = _degrees(array.read().view(codec.dtype).reshape(shape), codec)
             return lambda rows: mesh_corners(mesh, positions(rows))
         field = Field(catalog.fit(array, self.swath), codec)
         if field.fit.width != 4:
             raise _not_corners(key, array)
         return lambda rows: _degrees(field.stored(rows), codec)
+
+    def _is_mesh(self, corners: Array, swath: Swath) -> bool:
+        cells = [corners.shape[axis] - 1 for axis in long_axes(corners)]
+        if len(cells) != 2 or tuple(size for size in cells if size != 1) != swath.shape:
+            return False
+        if 1 not in cells:
+            return True
+        # The data must have the single row too: (2, 4) beside a list of 3 is a mistake.
+        sizes = iter(self._first_variable.shape)
+        return all(size in sizes for size in cells)
 
     def _estimate(self, rows: Rows) -> Pair:
         if len(self.swath.shape) != 2 and self.swath.size:
@@ -167,13 +185,14 @@ def _same_dtype(lat: np.ndarray, lon: np.ndarray) -> Pair:
     return np.ascontiguousarray(lat, dtype), np.ascontiguousarray(lon, dtype)
 
 
-def _is_mesh(corners: Array, swath: Swath) -> bool:
-    lengths = tuple(corners.shape[axis] - 1 for axis in long_axes(corners))
-    return len(lengths) == 2 and lengths == swath.shape
+def _may_be_corners(other: str, wanted: str) -> bool:
+    """Whether `other` is worth suggesting. The centres have a similar name, but are no answer."""
+    name, wanted = (path.rpartition("/")[2].lower() for path in (other, wanted))
+    return bool(CORNER_AXIS.search(name)) or SequenceMatcher(None, name, wanted).ratio() > 0.85
 
 
 def _likeness_to_corners(dim: str | None, data: Array) -> tuple[bool, bool]:
-    return dim is None or dim not in data.dims, _CORNER_AXIS.search(dim or "") is not None
+    return dim is None or dim not in data.dims, CORNER_AXIS.search(dim or "") is not None
 
 
 def _not_corners(key: str, array: Array) -> Unusable:
