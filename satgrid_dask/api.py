@@ -118,7 +118,7 @@ def grid_footprints(
 ) -> "xr.Dataset":
     """Grid arrays that are in memory. The dataset has no time dimension.
 
-    Corners have shape (n, 4), or (..., 4) for a swath. Each of `values` has the corners' shape
+    Corners have an axis of length 4, usually the last. Each of `values` has the corners' shape
     without the 4, and may have one more axis of layers. The method center also takes centres, and
     so does circle when given a `radius` in degrees.
     """

@@ -5,7 +5,6 @@ import threading
 from typing import Any
 
 from satgrid_dask.errors import ConfigError
-from satgrid_dask.redaction import redact
 
 # netCDF-C and HDF4 are not thread-safe, and Dask workers run tasks in threads.
 C_LIBRARY_LOCK = threading.RLock()
@@ -25,4 +24,4 @@ def filesystem(path: str) -> tuple[Any, str]:
         return fsspec.core.url_to_fs(path, use_listings_cache=False)
     except (ImportError, ValueError) as error:
         hint = " Install satgrid-dask[s3]." if path.startswith("s3") else ""
-        raise ConfigError(redact(f"Cannot open {path}: {error}.{hint}")) from None
+        raise ConfigError(f"Cannot open {path}: {error}.{hint}") from None

@@ -1,5 +1,6 @@
 """The command line. Its modules import the rest of the package only when a command runs."""
 
+import logging
 import os
 import signal
 import sys
@@ -7,7 +8,7 @@ import warnings
 from typing import Any
 
 from satgrid_dask.errors import SatgridError, SatgridWarning
-from satgrid_dask.storage import redact
+from satgrid_dask.redaction import redact
 from satgrid_dask.tuning import tune_process
 
 
@@ -19,6 +20,8 @@ def main() -> None:
     signal.signal(signal.SIGTERM, _terminated)
     signal.signal(signal.SIGINT, _interrupted)
     warnings.formatwarning = _format_warning
+    if not any(name.startswith("DASK_LOGGING") for name in os.environ):
+        logging.disable(logging.ERROR)  # a cluster that closes logs tracebacks of no consequence
     try:
         app(prog_name="satgrid-dask")
     except _Stopped as stopped:

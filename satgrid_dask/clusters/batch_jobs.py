@@ -17,7 +17,7 @@ from satgrid_dask.clusters.cluster_file import BatchFile
 from satgrid_dask.clusters.embedded import worker_preload
 from satgrid_dask.clusters.work_folder import WorkFolder
 from satgrid_dask.errors import SatgridError
-from satgrid_dask.storage import redact
+from satgrid_dask.redaction import redact
 
 _ENDED = "The job script ended with status"
 _TAIL_BYTES = 4096
@@ -112,7 +112,7 @@ class BatchQueue:
         except (RuntimeError, ValueError, OSError) as error:
             said = re.sub(r"(?s)\A.*?\nstdout:\n|\nstderr:\n", " ", str(error))
             raise Refused(
-                redact(f"{job.submit_command} refused the workers' job: {' '.join(said.split())}")
+                f"{job.submit_command} refused the workers' job: {' '.join(said.split())}"
             ) from None
         self._jobs[name] = job
         self._hand_over()

@@ -10,7 +10,6 @@ from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, model_v
 from satgrid_dask.errors import ConfigError, did_you_mean
 from satgrid_dask.inputs.config_text import MAX_CONFIG_BYTES, parse_tables
 from satgrid_dask.spec.base import Spec
-from satgrid_dask.storage import redact
 
 _LEAST_MEMORY = 400 << 20  # of a process: below this it would pause for good, with nothing to spill
 _MOST_THREADS = 8  # beyond this, the Python between the kernels queues for the GIL
@@ -141,13 +140,11 @@ def load_cluster_file(path: str) -> BatchFile | KubernetesFile:
         with open(os.path.expanduser(path), "rb") as file:
             content = file.read(MAX_CONFIG_BYTES + 1)
     except OSError as error:
-        raise ConfigError(
-            redact(f"Cannot read the cluster file {path}: {error.strerror}.")
-        ) from None
+        raise ConfigError(f"Cannot read the cluster file {path}: {error.strerror}.") from None
     try:
         return _validated(parse_tables(content))
     except ConfigError as error:
-        raise ConfigError(redact(f"{path}: {error}")) from None
+        raise ConfigError(f"{path}: {error}") from None
 
 
 def _validated(table: dict[str, Any]) -> BatchFile | KubernetesFile:

@@ -62,7 +62,8 @@ def start(choice: ClusterChoice, isolate: bool) -> Iterator[Client]:
     """
     workers, memory = size_of(choice)
     processes = choice.processes or isolate or choice.memory_limit or workers > _MOST_THREADS
-    quiet = {"silence_logs": logging.CRITICAL, "dashboard": False}
+    silence = False if dask.config.get("logging", None) else logging.CRITICAL
+    quiet = {"silence_logs": silence, "dashboard": False}
     if processes:
         place = {"host": LOOPBACK, "port": 0, "protocol": "tcp"}
         options = {"nthreads": 1, "memory_limit": memory, "preload": worker_preload()}
@@ -89,7 +90,7 @@ def start(choice: ClusterChoice, isolate: bool) -> Iterator[Client]:
             cluster = SpecCluster(
                 dict.fromkeys(range(workers if processes else 1), worker),
                 scheduler,
-                silence_logs=logging.CRITICAL,
+                silence_logs=silence,
                 shutdown_on_close=False,
             )
         with cluster, Client(cluster, set_as_default=False) as client:

@@ -18,7 +18,6 @@ from satgrid_dask.clusters.kubernetes_spec import cluster_spec
 from satgrid_dask.clusters.running import client_of
 from satgrid_dask.clusters.watch import in_words, notify, with_workers
 from satgrid_dask.errors import SatgridError
-from satgrid_dask.storage import redact
 
 _DELETE_SECONDS = 60
 _ADVICE = (
@@ -60,7 +59,7 @@ def _cluster(file: KubernetesFile) -> Iterator[KubeCluster]:
             run(_bring_up(cluster, file), file.worker_timeout)
         except Exception as error:  # from the API server, its HTTP client or the operator
             refused = not isinstance(error, TimeoutError)
-            raise SatgridError(redact(_explained(error, file))) from None
+            raise SatgridError(_explained(error, file)) from None
         yield cluster
     finally:
         try:

@@ -20,7 +20,7 @@ from distributed.utils import silence_logging_cmgr
 from satgrid_dask.clusters.choice import ClusterChoice
 from satgrid_dask.clusters.watch import in_words, notify, with_workers
 from satgrid_dask.errors import ConfigError, SatgridError
-from satgrid_dask.storage import redact
+from satgrid_dask.redaction import redact
 
 _ANSWER_SECONDS = 3
 _FIRST_WORKER_SECONDS = 60
@@ -70,7 +70,7 @@ def client_of(address: str, security: Security) -> Iterator[Client]:
             client = Client(address, security=security, set_as_default=False)
         except Exception as error:  # what answers on a wrong port can fail in any way
             raise SatgridError(
-                redact(f"Cannot reach the scheduler at {address}. {_diagnosis(address, error)}")
+                f"Cannot reach the scheduler at {address}. {_diagnosis(address, error)}"
             ) from None
         try:
             yield client
@@ -175,7 +175,7 @@ def _address_in(path: str) -> str:
             absent = isinstance(error, FileNotFoundError)
             may_come = absent and os.path.isdir(os.path.dirname(path) or ".")
         if not may_come or time.monotonic() > deadline:
-            raise ConfigError(redact(problem))
+            raise ConfigError(problem)
         if not told:
             notify(f"Waiting up to {in_words(timeout)} for a scheduler to write {path}.")
             told = True

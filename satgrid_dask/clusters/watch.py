@@ -10,7 +10,7 @@ from contextlib import contextmanager, suppress
 from distributed import Client, Future
 
 from satgrid_dask.errors import SatgridError
-from satgrid_dask.storage import redact
+from satgrid_dask.redaction import redact
 
 _POLL_SECONDS = 1.0
 _FIRST_POLL_SECONDS = 0.2

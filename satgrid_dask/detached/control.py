@@ -12,7 +12,7 @@ from distributed import Client
 from satgrid_dask.detached import on_scheduler
 from satgrid_dask.detached.records import ENDED, METADATA_KEY, Record, Sealed
 from satgrid_dask.errors import SatgridError, did_you_mean
-from satgrid_dask.storage import redact
+from satgrid_dask.redaction import redact
 from satgrid_dask.version import __version__
 
 if TYPE_CHECKING:

@@ -26,7 +26,7 @@ from satgrid_dask.engine.report import Report
 from satgrid_dask.engine.report_file import check_report_file, save_report
 from satgrid_dask.engine.run import run_job
 from satgrid_dask.errors import SatgridError
-from satgrid_dask.storage import redact
+from satgrid_dask.redaction import redact
 
 
 class _Cancelled(BaseException):

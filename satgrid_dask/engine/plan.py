@@ -20,11 +20,11 @@ from satgrid_dask.inputs.contract import Discovery, ReadRequest
 from satgrid_dask.inputs.reader import describe_variables
 from satgrid_dask.kernels.methods import METHODS
 from satgrid_dask.outputs.schema import Schema, schema_for
+from satgrid_dask.redaction import redact
 from satgrid_dask.reduce.statistics import Finaliser, finaliser_for
 from satgrid_dask.spec.base import html_table
 from satgrid_dask.spec.job import Job
 from satgrid_dask.spec.time import Period
-from satgrid_dask.storage import redact
 
 _PROCESS_BYTES = 300 << 20  # Python, Numba and Dask
 _BYTES_PER_FILE_BYTE = 4  # a file's footprints, decoded and placed, against its size on disk

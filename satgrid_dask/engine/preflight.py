@@ -8,7 +8,7 @@ from distributed import Client
 
 from satgrid_dask.errors import SatgridError
 from satgrid_dask.outputs.folder import folder_at
-from satgrid_dask.storage import redact
+from satgrid_dask.redaction import redact
 from satgrid_dask.version import __version__
 
 _UNLIMITED_WORKER_BYTES = 4 << 30  # assumed for each thread
@@ -56,7 +56,7 @@ def _on_workers(client: Client, *call: object) -> list[tuple[str, str]]:
     answers = client.run(*call, on_error="return")
     for worker, answer in answers.items():
         if isinstance(answer, Exception) and not isinstance(answer, OSError):
-            raise SatgridError(redact(f"The worker {worker} cannot run satgrid-dask: {answer}"))
+            raise SatgridError(f"The worker {worker} cannot run satgrid-dask: {answer}")
     return [(worker, answer) for worker, answer in answers.items() if isinstance(answer, str)]
 
 

@@ -5,8 +5,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+from satgrid_dask.redaction import redact
 from satgrid_dask.spec.base import html_table
-from satgrid_dask.storage import redact
 
 _MOST_LISTED = 5
 

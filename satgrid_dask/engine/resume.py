@@ -20,9 +20,9 @@ from satgrid_dask.errors import OutputError
 from satgrid_dask.inputs.contract import InputFile
 from satgrid_dask.outputs.schema import FORMAT_VERSION
 from satgrid_dask.outputs.staging import LEDGER, Staging
+from satgrid_dask.redaction import redact
 from satgrid_dask.spec.dates import parse_date
 from satgrid_dask.spec.job import Job
-from satgrid_dask.storage import redact
 
 Mark = dict[
     str, Any

@@ -18,11 +18,11 @@ from satgrid_dask.kernels.methods import METHODS
 from satgrid_dask.kernels.placement import Placement, place
 from satgrid_dask.outputs.chunks import ChunkWriter
 from satgrid_dask.outputs.schema import Gridded
+from satgrid_dask.redaction import redact
 from satgrid_dask.reduce.partial import Partial, merge
 from satgrid_dask.reduce.statistics import Field, Finaliser
 from satgrid_dask.spec.grid import Window
 from satgrid_dask.spec.job import Job
-from satgrid_dask.storage import redact
 
 T = TypeVar("T")
 Span = tuple[int, int]
@@ -215,11 +215,9 @@ def _spread_by_slice(
     first, last = _slice_of(context, np.array([times.min(), times.max()])).tolist()
     if first not in slices or last not in slices:
         raise SatgridError(
-            redact(
-                f"{path} holds soundings from {times.min()} to {times.max()}, which its name does "
-                "not lead one to expect, or it has changed since the job began. `submit` reads "
-                "the times of each file first; run that."
-            )
+            f"{path} holds soundings from {times.min()} to {times.max()}, which its name does "
+            "not lead one to expect, or it has changed since the job began. `submit` reads "
+            "the times of each file first; run that."
         )
     if first == last:
         return {first: spread(placement, context.variables)}

@@ -12,11 +12,11 @@ from satgrid_dask.errors import ConfigError
 from satgrid_dask.inputs.contract import Discovery, InputFile
 from satgrid_dask.inputs.discovery import discover, likely_period
 from satgrid_dask.inputs.reader import read_time_range
+from satgrid_dask.redaction import redact
 from satgrid_dask.spec.dates import as_datetime
 from satgrid_dask.spec.job import Job
 from satgrid_dask.spec.source import Source
 from satgrid_dask.spec.time import TimeSpec
-from satgrid_dask.storage import redact
 
 Extent = tuple[datetime, datetime] | None  # a file's first and last sounding
 

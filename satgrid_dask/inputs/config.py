@@ -7,8 +7,9 @@ from pathlib import Path
 from satgrid_dask.errors import ConfigError, SatgridWarning, did_you_mean
 from satgrid_dask.inputs.config_tables import build_source
 from satgrid_dask.inputs.config_text import MAX_CONFIG_BYTES, parse_tables
+from satgrid_dask.redaction import redact
 from satgrid_dask.spec.source import Source
-from satgrid_dask.storage import is_url, redact
+from satgrid_dask.storage import is_url
 
 _PACKAGE = Path(__file__).parents[1]
 # A wheel holds the presets inside the package, a checkout beside it.
@@ -38,7 +39,7 @@ def load_config(
     try:
         source, remarks = build_source(name, parse_tables(content))
     except ConfigError as error:
-        raise ConfigError(redact(f"{given}: {error}")) from None
+        raise ConfigError(f"{given}: {error}") from None
     for remark in remarks:
         warnings.warn(f"{given}: {remark}", SatgridWarning, stacklevel=2)
     if folder is None:

@@ -1,14 +1,13 @@
 """What the engine asks of the readers, and what it gets back."""
 
 from dataclasses import dataclass, field
-from datetime import datetime
 from typing import Literal
 
 from satgrid_dask.footprints import Footprints, Variable
 from satgrid_dask.spec.source import Source
+from satgrid_dask.spec.time import Period
 
 Geometry = Literal["corners", "centres", "circles"]
-Period = tuple[datetime, datetime]  # half-open, naive UTC
 
 
 @dataclass(frozen=True)

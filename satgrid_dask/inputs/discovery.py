@@ -8,12 +8,14 @@ from datetime import timedelta
 
 from satgrid_dask.errors import ConfigError, did_you_mean
 from satgrid_dask.inputs import listing
-from satgrid_dask.inputs.contract import Discovery, InputFile, Period
+from satgrid_dask.inputs.contract import Discovery, InputFile
 from satgrid_dask.inputs.granule_names import end_in_name, superseded
 from satgrid_dask.inputs.repeats import copies
 from satgrid_dask.inputs.search import Match, Search
+from satgrid_dask.redaction import redact
 from satgrid_dask.spec.source import Source
-from satgrid_dask.storage import is_url, redact
+from satgrid_dask.spec.time import Period
+from satgrid_dask.storage import is_url
 
 Present = tuple[Match, listing.Status]
 

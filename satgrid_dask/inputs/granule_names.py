@@ -6,8 +6,8 @@ from collections.abc import Iterable
 from datetime import datetime, timedelta
 from typing import NamedTuple
 
-from satgrid_dask.inputs.contract import Period
 from satgrid_dask.inputs.patterns import NamePattern, period_of
+from satgrid_dask.spec.time import Period
 
 _S5P = re.compile(
     r"S5P_(?P<stream>\w{4})_(?P<product>L2\w{8})_(?P<start>\d{8}T\d{6})_(?P<end>\d{8}T\d{6})"

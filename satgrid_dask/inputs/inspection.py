@@ -13,7 +13,7 @@ from satgrid_dask.inputs.contract import Geometry, Granule, ReadRequest
 from satgrid_dask.inputs.formats.opening import with_file
 from satgrid_dask.inputs.inspection_draft import Draft, draft_config
 from satgrid_dask.inputs.reader import read_granule
-from satgrid_dask.storage import redact
+from satgrid_dask.redaction import redact
 
 _GEOMETRIES: dict[str, Geometry] = {"center": "centres", "circle": "circles"}
 

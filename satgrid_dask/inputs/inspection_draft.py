@@ -11,7 +11,6 @@ import numpy as np
 from satgrid_dask.errors import ConfigError
 from satgrid_dask.inputs.config import preset_names, preset_text
 from satgrid_dask.inputs.config_text import parse_tables
-from satgrid_dask.inputs.contract import Period
 from satgrid_dask.inputs.decoding import attribute, codec_for, text_attribute
 from satgrid_dask.inputs.fields import Catalog
 from satgrid_dask.inputs.fills import undeclared_fills
@@ -23,6 +22,7 @@ from satgrid_dask.inputs.swath import Swath, long_axes, try_fit
 from satgrid_dask.inputs.time_units import milliseconds
 from satgrid_dask.inputs.times import sounding_times
 from satgrid_dask.spec.source import Decoding, SoundingTime, Source
+from satgrid_dask.spec.time import Period
 
 _ERROR = r"_?(?:precision|uncertainty|uncert|unc|error|err|sigma|stddev|std)"
 _FLAG = re.compile(r"flag|qual|(?<![a-z])q[acf](?![a-z])|reliab|mask|state_", re.IGNORECASE)

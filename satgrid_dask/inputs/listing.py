@@ -8,7 +8,8 @@ from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 from satgrid_dask.errors import ConfigError, SatgridError
-from satgrid_dask.storage import filesystem, is_url, redact
+from satgrid_dask.redaction import redact
+from satgrid_dask.storage import filesystem, is_url
 
 # What comes before a URL's path, the path, and the query or chained URL after it.
 _URL_PARTS = re.compile(r"(.*?://[^/]*?(?=/|::|$))(.*?)((?:::.*|\?[^/=]*=.*)?)", re.DOTALL)

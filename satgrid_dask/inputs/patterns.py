@@ -5,7 +5,7 @@ import re
 from datetime import datetime, timedelta
 from functools import lru_cache
 
-from satgrid_dask.inputs.contract import Period
+from satgrid_dask.spec.time import Period
 
 DateFields = dict[str, int]  # by placeholder
 

@@ -8,9 +8,9 @@ from functools import cached_property
 from typing import NamedTuple
 
 from satgrid_dask.inputs import listing
-from satgrid_dask.inputs.contract import Period
 from satgrid_dask.inputs.granule_names import date_in_name, product_date
 from satgrid_dask.inputs.patterns import DateFields, NamePattern, merge_fields, period_of
+from satgrid_dask.spec.time import Period
 from satgrid_dask.storage import is_url
 
 _DATED_FOLDER = re.compile(r"(?:19|20)\d\d(?:[-_.]?\d{2,3}){0,2}|\d{2,3}")

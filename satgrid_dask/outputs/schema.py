@@ -76,7 +76,7 @@ class Schema:
         return np.nan if self.layout.fill_value is None else self.layout.fill_value
 
     def stored_attrs(self) -> dict[str, Any]:
-        names = [each.name for each in (*self.coordinates(), *self.gridded)]
+        names = [each.name for each in self.coordinates()] + [each.name for each in self.gridded]
         return {**self.attrs, NAMES_ATTRIBUTE: " ".join(sorted(names))}
 
     def coordinates(self) -> list[Coordinate]:

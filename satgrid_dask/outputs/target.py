@@ -10,7 +10,8 @@ from satgrid_dask.outputs import netcdf, zarr_store
 from satgrid_dask.outputs.chunks import Format
 from satgrid_dask.outputs.folder import Folder, folder_at
 from satgrid_dask.outputs.schema import FORMAT_VERSION, NAMES_ATTRIBUTE, VERSION_ATTRIBUTE
-from satgrid_dask.storage import is_url, redact
+from satgrid_dask.redaction import redact
+from satgrid_dask.storage import is_url
 
 # "overwrite" replaces our own outputs only; "clobber" also any NetCDF file that is not an input.
 Mode = Literal["create", "overwrite", "clobber", "resume"]
@@ -73,9 +74,9 @@ def target_for(out: str | os.PathLike[str], mode: Mode) -> Target:
     path = os.fspath(out).removeprefix("file://").rstrip("/")
     kind = _FORMATS.get(os.path.splitext(path)[1].lower())
     if kind is None:
-        raise ConfigError(redact(f"The output {os.fspath(out)!r} must end in .zarr or .nc."))
+        raise ConfigError(f"The output {os.fspath(out)!r} must end in .zarr or .nc.")
     if kind == "netcdf" and is_url(path):
-        raise ConfigError(redact(f"NetCDF needs a local path, not {path}. Write Zarr there."))
+        raise ConfigError(f"NetCDF needs a local path, not {path}. Write Zarr there.")
     if path.startswith(("http://", "https://")):
         raise ConfigError(f"{path} cannot be written to. Give a local path or an object store.")
     if kind == "netcdf" and mode == "resume":

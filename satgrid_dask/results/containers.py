@@ -11,7 +11,8 @@ import numpy as np
 
 from satgrid_dask.errors import InputError
 from satgrid_dask.outputs.folder import folder_at
-from satgrid_dask.storage import C_LIBRARY_LOCK, filesystem, is_url, redact
+from satgrid_dask.redaction import redact
+from satgrid_dask.storage import C_LIBRARY_LOCK, filesystem, is_url
 
 NOT_OURS = "it is not an output of satgrid-dask. Level-2 files are gridded with `submit` first."
 _HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"

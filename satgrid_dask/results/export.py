@@ -12,7 +12,6 @@ from satgrid_dask.results.single_file import require
 from satgrid_dask.results.stored import Result, open_result
 from satgrid_dask.results.writing import NO_BAR, ProgressBar, write_dataset
 from satgrid_dask.spec.grid import Window
-from satgrid_dask.storage import redact
 
 
 def export_result(
@@ -36,7 +35,7 @@ def export_result(
         bands = choose_bands(result, variable, time, layer)
         return write_geotiff(result, bands, out, overwrite, bar)
     if ending not in (".zarr", ".nc", ".nc4"):
-        raise ConfigError(redact(f"The output {out!r} must end in .zarr, .nc or .tif."))
+        raise ConfigError(f"The output {out!r} must end in .zarr, .nc or .tif.")
     for flag, value in (("--variable", variable), ("--time", time), ("--layer", layer)):
         if value is not None:
             raise ConfigError(

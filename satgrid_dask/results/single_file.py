@@ -8,8 +8,9 @@ from importlib import import_module
 
 from satgrid_dask.errors import ConfigError, OutputError, SatgridError
 from satgrid_dask.outputs.folder import writing
+from satgrid_dask.redaction import redact
 from satgrid_dask.results.stored import Result
-from satgrid_dask.storage import is_url, redact
+from satgrid_dask.storage import is_url
 from satgrid_dask.version import __version__
 
 MAKER = "satgrid-dask"

@@ -20,12 +20,13 @@ from satgrid_dask.outputs.schema import (
     arrange,
 )
 from satgrid_dask.outputs.target import check_format_version
+from satgrid_dask.redaction import redact
 from satgrid_dask.reduce.statistics import STATISTICS
 from satgrid_dask.results.containers import NOT_OURS, Container, Header, container_at
 from satgrid_dask.spec.grid import GridSpec, Window
 from satgrid_dask.spec.job import Layout
 from satgrid_dask.spec.source import VEGETATION_INDICES
-from satgrid_dask.storage import is_url, redact
+from satgrid_dask.storage import is_url
 
 # Takes a variable's name, time bin, layer and cells. Gives float32, with NaN for missing.
 Read = Callable[[str, int, int, Window], np.ndarray]

@@ -6,7 +6,7 @@ from typing import Any
 from pydantic import BaseModel, ConfigDict, ValidationError
 
 from satgrid_dask.errors import ConfigError, did_you_mean
-from satgrid_dask.storage import redact
+from satgrid_dask.redaction import redact
 
 
 class Spec(BaseModel):

@@ -4,12 +4,12 @@ from typing import Any, Self
 
 from pydantic import SerializeAsAny, model_validator
 
+from satgrid_dask.redaction import redact
 from satgrid_dask.spec.base import Spec
 from satgrid_dask.spec.grid import GridSpec
 from satgrid_dask.spec.settings import Settings
 from satgrid_dask.spec.source import Source
 from satgrid_dask.spec.time import TimeSpec
-from satgrid_dask.storage import redact
 
 
 class FileRule(Spec):

@@ -15,8 +15,8 @@ from satgrid_dask.inputs.formats.blobs import Blob, open_blob, spooled
 from satgrid_dask.inputs.formats.hdf4 import Hdf4File
 from satgrid_dask.inputs.formats.hdf5 import Hdf5File
 from satgrid_dask.inputs.formats.netcdf3 import Netcdf3File
+from satgrid_dask.redaction import redact
 from satgrid_dask.spec.limits import MAX_ARRAY_ELEMENTS
-from satgrid_dask.storage import redact
 
 Result = TypeVar("Result")
 

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from satgrid_dask.errors import SatgridError
+from satgrid_dask.inputs.units import canonical_units
 from satgrid_dask.results.stored import Result
 
 # Where the files were, and what was computed from them on which hardware, change no value.
@@ -58,7 +59,7 @@ def _traits(result: Result) -> dict[str, Any]:
     source = {**record["source"], "filters": sorted(record["source"]["filters"], key=json.dumps)}
     traits |= _flattened({"settings": record["settings"], "source": source})
     for name, each in result.variables.items():
-        traits[f"the unit of {name}"] = " ".join(str(each.attrs.get("units", "")).split())
+        traits[f"the unit of {name}"] = canonical_units(str(each.attrs.get("units", "")))
         traits[f"the layering of {name}"] = [each.layer_dim, each.layers, each.layer_coords]
     return {key: value for key, value in traits.items() if key not in _MAY_DIFFER}
 
