@@ -45,5 +45,5 @@ def _reuse_memory() -> None:
         import ctypes
 
         if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):
-            mallopt(_M_MMAP_THRESHOLD, 32 << 20)
-            mallopt(_M_TRIM_THRESHOLD, 256 << 20)
+            mallopt(_M_MMAP_THRESHOLD, 18 << 20)  # larger ones, which live long, would fragment it
+            mallopt(_M_TRIM_THRESHOLD, 64 << 20)

@@ -10,6 +10,7 @@ from satgrid_dask.spec.grid import GridSpec, Window
 _LARGEST_REGION_BYTES = 1 << 30
 _REGIONS_PER_THREAD = 8  # dense regions that one thread's memory must hold
 _BANDS = 4
+_MOST_MERGED = 6  # more would save copying, but let the waiting partials outgrow the grid
 
 
 @dataclass(frozen=True)
@@ -47,7 +48,7 @@ def choose_regions(grid: GridSpec, columns: Columns, memory_per_thread: int) -> 
     wide = _evened(across, chunks // high)
     shape = min(high * chunk_rows, rows), min(wide * chunk_cols, cols)
     dense_bytes = shape[0] * shape[1] * columns.width * 8
-    fan_in = min(max(memory_per_thread // dense_bytes - 5, 3), 16)
+    fan_in = min(max(memory_per_thread // dense_bytes - 5, 3), _MOST_MERGED)
     return Regions(grid, shape, dense_bytes, fan_in)
 
 
