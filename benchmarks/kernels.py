@@ -18,6 +18,7 @@ from satgrid_dask.inputs.reader import read_granule
 from satgrid_dask.kernels.driver import spread
 from satgrid_dask.kernels.methods import METHODS
 from satgrid_dask.kernels.placement import place
+from satgrid_dask.reduce.partial import Partial
 from satgrid_dask.reduce.statistics import finaliser_for
 from satgrid_dask.spec.settings import Settings
 
@@ -52,8 +53,8 @@ def inflate(chunks: list[tuple[bytes, int]]) -> None:
         deflate.zlib_decompress(*chunk)
 
 
-def grid(granule: Granule, settings: Settings) -> None:
-    spread(place(granule.footprints, GridSpec(0.1), settings)[0], granule.variables)
+def grid(granule: Granule, settings: Settings) -> Partial:
+    return spread(place(granule.footprints, GridSpec(0.1), settings)[0], granule.variables)
 
 
 def center_against_bincount() -> tuple[float, float]:
@@ -102,6 +103,8 @@ def main() -> None:
         seconds = best_of(partial(grid, granule, Settings(method=name)))
         rate = f"{len(granule.footprints) / seconds / 1e6:.3g} million footprints/s"
         print_row(f"`{name}`, one orbit at 0.1°", f"{seconds:.3f}", rate, "")
+    size = grid(read_granule(str(orbits[0]), request), Settings()).nbytes
+    print_row("that orbit's partial grid, for `exact`", "", f"{size / 1e6:.0f} MB", "")
     ours, numpy = center_against_bincount()
     title = "NumPy's bincount ÷ `center`, 2400 × 2400 × 7 bands"
     print_row(title, f"{numpy:.3f} ÷ {ours:.3f}", *at_least(numpy / ours, 3))

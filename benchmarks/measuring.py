@@ -20,18 +20,20 @@ Command = Sequence[str | Path]
 class Cost(NamedTuple):
     seconds: float
     peak_gb: float  # resident memory of the process and all its children; 0 if not watched
+    own_cpu_seconds: float  # without its children; 0 if not watched
 
 
 def measure(command: Command, env: Mapping[str, str] | None = None, memory: bool = False) -> Cost:
     """Watching memory takes some of the processor, so it is done only when asked for."""
-    peak, done = 0, threading.Event()
+    peak, own_cpu, done = 0, 0.0, threading.Event()
 
     def watch(root: psutil.Process) -> None:
-        nonlocal peak
+        nonlocal peak, own_cpu
         while not done.wait(0.02):
             with suppress(psutil.Error):
                 family = [root, *root.children(recursive=True)]
                 peak = max(peak, sum(each.memory_info().rss for each in family))
+                own_cpu = sum(root.cpu_times()[:2])
 
     began = time.perf_counter()
     process = subprocess.Popen(command, env=env, stdout=subprocess.PIPE, stderr=subprocess.STDOUT)
@@ -42,7 +44,7 @@ def measure(command: Command, env: Mapping[str, str] | None = None, memory: bool
     done.set()
     if process.returncode:
         sys.exit(f"{' '.join(map(str, command))} failed:\n{printed.decode()}")
-    return Cost(seconds, peak / 1e9)
+    return Cost(seconds, peak / 1e9, own_cpu)
 
 
 def median_seconds(commands: Mapping[str, Command], repeats: int) -> dict[str, float]:

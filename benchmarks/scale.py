@@ -52,9 +52,11 @@ def main() -> None:
     title = f"planning {FIVE_YEARS_OF_FILES:,} files in daily bins"
     print_row(title, f"{cost.seconds:.1f}", *at_most(cost.seconds, 15, "s"))
 
-    cost = measure(checked(submit(load.small_files(SMALL_FILES), out, *ALL_DAYS, "--res", "2")))
+    # With worker processes, the command's own process is the scheduler and the client.
+    small = submit(load.small_files(SMALL_FILES), out, *ALL_DAYS, "--res", "2", "--processes")
+    cost = measure(checked(small), memory=True)
     files = check()["files"]["gridded"]
-    each = f"{cost.seconds / files * 1000:.1f} ms a file"
+    each = f"{cost.own_cpu_seconds / files * 1000:.1f} ms of scheduler CPU a file"
     print_row(f"{files:,} small files, to the end", f"{cost.seconds:.0f}", each, "")
 
 
