@@ -13,7 +13,7 @@ from satgrid_dask.engine.report import Report
 from satgrid_dask.engine.run import run_job
 from satgrid_dask.errors import ConfigError, SatgridWarning
 from satgrid_dask.inputs.config import load_config
-from satgrid_dask.launch import current_client, workers_of_session
+from satgrid_dask.launch import current_client, workers_of_caller
 from satgrid_dask.outputs.target import mode_for, target_for
 from satgrid_dask.spec.grid import GridSpec
 from satgrid_dask.spec.job import Job, settings_for
@@ -82,7 +82,7 @@ def submit(
     job = _job(source, grid_spec, time_spec, files, options)
     target = target_for(out, mode_for(overwrite, resume))
     report = run_job(
-        job, target, workers_of_session(job.settings.backend, client, keep_going), keep_going
+        job, target, workers_of_caller(job.settings.backend, client, keep_going), keep_going
     )
     for warning in report["warnings"]:
         warnings.warn(warning, SatgridWarning, stacklevel=2)

@@ -29,7 +29,7 @@ def workers_for(
     return nullcontext(InlineExecutor())
 
 
-def workers_of_session(
+def workers_of_caller(
     backend: str, client: "Client | None", keep_going: bool
 ) -> AbstractContextManager[Executor]:
     """For callers in Python: `client`, or else the current client, or else an embedded cluster."""

@@ -17,7 +17,7 @@ from satgrid_dask.compat.translation import PathLike, backend_for, center_job, l
 from satgrid_dask.engine.report import Report
 from satgrid_dask.engine.run import run_job
 from satgrid_dask.errors import ConfigError, SatgridWarning
-from satgrid_dask.launch import workers_of_session
+from satgrid_dask.launch import workers_of_caller
 from satgrid_dask.outputs.target import Target
 from satgrid_dask.spec.job import Job
 from satgrid_dask.spec.source import Source
@@ -112,7 +112,7 @@ def _with_oversampling(method: Any, n: int | None) -> FootprintMethod:
 def _run(job: Job, target: Target, client: "Client | None", keep_going: bool) -> Report:
     with losses_explained(job):
         report = run_job(
-            job, target, workers_of_session(job.settings.backend, client, keep_going), keep_going
+            job, target, workers_of_caller(job.settings.backend, client, keep_going), keep_going
         )
     for message in filter(None, [*report["warnings"], losses(job, report)]):
         warnings.warn(message, SatgridWarning, stacklevel=3)
