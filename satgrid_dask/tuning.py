@@ -21,7 +21,7 @@ def tune_process() -> None:
 def dask_setup(_worker: object) -> None:
     """Dask calls this in workers that preload the module.
 
-    Its nannies have glibc give back all freed memory at once, which doubles the time of a task.
+    Its nannies have glibc give back all freed memory at once, so each array needs fresh pages.
     """
     _reuse_memory()
 

@@ -14,6 +14,7 @@ from distributed import Client, Scheduler, Security, SpecCluster
 
 from satgrid_dask.clusters.batch_jobs import JOB_CLASSES, BatchQueue
 from satgrid_dask.clusters.cluster_file import BatchFile
+from satgrid_dask.clusters.embedded import ReuseMemory
 from satgrid_dask.clusters.fleet import Demand, Fleet
 from satgrid_dask.clusters.watch import with_workers
 from satgrid_dask.clusters.work_folder import work_folder
@@ -50,6 +51,7 @@ def start(file: BatchFile) -> Iterator[Client]:
             fleet.tend(cluster.sync(_demand, cluster.scheduler))
 
         with with_workers(client, file.worker_timeout, file.worker_timeout, fleet.advice, tend):
+            client.register_plugin(ReuseMemory())
             yield client
 
 

@@ -14,7 +14,6 @@ from dask_jobqueue.slurm import SLURMJob
 from distributed import Security
 
 from satgrid_dask.clusters.cluster_file import BatchFile
-from satgrid_dask.clusters.embedded import worker_preload
 from satgrid_dask.clusters.work_folder import WorkFolder
 from satgrid_dask.errors import SatgridError
 from satgrid_dask.redaction import redact
@@ -70,7 +69,6 @@ class BatchQueue:
         self._file, self._address, self.folder = file, address, folder
         self._jobs: dict[str, Job] = {}
         self._flags = ["--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
-        self._flags += [word for each in worker_preload() for word in ("--preload", each)]
         if file.tls:
             texts = security.get_tls_config_for_role("worker")
             cert = folder.keep_secret("cert.pem", texts["cert"])

@@ -10,27 +10,26 @@ from typing import Any
 import dask
 from dask.system import CPU_COUNT
 from dask.utils import format_bytes, parse_bytes
-from distributed import Client, Nanny, Scheduler, SpecCluster, Worker
+from distributed import Client, Nanny, Scheduler, SpecCluster, Worker, WorkerPlugin
 from distributed.comm import inproc
 from distributed.system import MEMORY_LIMIT
 
 from satgrid_dask.clusters.choice import ClusterChoice
 from satgrid_dask.errors import ConfigError
+from satgrid_dask.tuning import dask_setup
 
 LOOPBACK = "127.0.0.1"
 _LEAST_MEMORY = 1 << 30  # fewer workers are started than would leave each with less
 _SMALLEST_LIMIT = 400 << 20  # below this a worker would pause for good, with nothing to spill
 _MOST_THREADS = 8  # beyond this, the Python between the kernels queues for the GIL
+# Dask's own silencing ends too early for a worker that starts while its cluster closes.
+_SILENCE = "import logging\nlogging.disable(logging.ERROR)"
 _CONFIG = {
     "distributed.worker.profile.enabled": False,
     "distributed.worker.http.routes": [],
     # Otherwise a worker that is slow to restart after a crash is given up for good.
     "distributed.deploy.lost-worker-timeout": "1000d",
 }
-
-
-def worker_preload() -> list[str]:
-    return [*dask.config.get("distributed.worker.preload"), "satgrid_dask.tuning"]
 
 
 def size_of(choice: ClusterChoice) -> tuple[int, int]:
@@ -65,9 +64,12 @@ def start(choice: ClusterChoice, isolate: bool) -> Iterator[Client]:
     processes = choice.processes or isolate or choice.memory_limit or workers > _MOST_THREADS
     silence = False if dask.config.get("logging", None) else logging.CRITICAL
     quiet = {"silence_logs": silence, "dashboard": False}
+    options: dict[str, Any]
     if processes:
         place = {"host": LOOPBACK, "port": 0, "protocol": "tcp"}
-        options = {"nthreads": 1, "memory_limit": memory, "preload": worker_preload()}
+        options = {"nthreads": 1, "memory_limit": memory}
+        if silence:
+            options["preload"] = [*dask.config.get("distributed.worker.preload"), _SILENCE]
     else:
         # Left alone, Dask looks up the outward address and puts that in the dashboard's link.
         inproc.global_manager._ip = inproc.global_manager._ip or LOOPBACK
@@ -95,7 +97,16 @@ def start(choice: ClusterChoice, isolate: bool) -> Iterator[Client]:
                 shutdown_on_close=False,
             )
         with cluster, Client(cluster, set_as_default=False) as client:
+            if processes:
+                client.register_plugin(ReuseMemory())
             yield client
+
+
+class ReuseMemory(WorkerPlugin):
+    """For workers that we start. A --preload would displace those of the site's config."""
+
+    def setup(self, worker: Worker) -> None:
+        dask_setup(worker)
 
 
 class _Worker(Worker):
