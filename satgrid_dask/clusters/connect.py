@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 from satgrid_dask.clusters.choice import ClusterChoice
 from satgrid_dask.errors import ConfigError
+from satgrid_dask.worker_memory import memory_per_thread
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -36,7 +37,8 @@ def expected_memory_per_thread(choice: ClusterChoice) -> int:
     if choice.joins:
         from satgrid_dask.clusters import running
 
-        return running.memory_per_thread(choice)
+        with running.join(choice) as client:
+            return memory_per_thread(client)
     if choice.cluster_file is not None:
         from satgrid_dask.clusters.cluster_file import load_cluster_file
 

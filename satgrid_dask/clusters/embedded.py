@@ -24,11 +24,12 @@ _SMALLEST_LIMIT = 400 << 20  # below this a worker would pause for good, with no
 _MOST_THREADS = 8  # beyond this, the Python between the kernels queues for the GIL
 # Dask's own silencing ends too early for a worker that starts while its cluster closes.
 _SILENCE = "import logging\nlogging.disable(logging.ERROR)"
+# Otherwise a worker that is slow to restart after a crash is given up for good.
+AWAIT_RESTARTS = {"distributed.deploy.lost-worker-timeout": "1000d"}
 _CONFIG = {
     "distributed.worker.profile.enabled": False,
     "distributed.worker.http.routes": [],
-    # Otherwise a worker that is slow to restart after a crash is given up for good.
-    "distributed.deploy.lost-worker-timeout": "1000d",
+    **AWAIT_RESTARTS,
 }
 
 

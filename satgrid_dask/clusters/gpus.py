@@ -12,7 +12,7 @@ from dask.system import CPU_COUNT
 from distributed import Client
 
 from satgrid_dask.clusters.choice import ClusterChoice
-from satgrid_dask.clusters.embedded import LOOPBACK, size_of
+from satgrid_dask.clusters.embedded import AWAIT_RESTARTS, LOOPBACK, size_of
 from satgrid_dask.errors import ConfigError, SatgridError
 from satgrid_dask.kernels.cuda.device import INSTALL, require_driver
 
@@ -37,9 +37,7 @@ def start(choice: ClusterChoice) -> Iterator[Client]:
             f"dask-cuda cannot start workers on the GPUs ({type(error).__name__}: {error}). "
             "Check nvidia-smi and CUDA_VISIBLE_DEVICES."
         ) from None
-    # Otherwise a worker that is slow to restart after a crash is given up for good.
-    patience = dask.config.set({"distributed.deploy.lost-worker-timeout": "1000d"})
-    with patience, cluster, Client(cluster, set_as_default=False) as client:
+    with dask.config.set(AWAIT_RESTARTS), cluster, Client(cluster, set_as_default=False) as client:
         yield client
 
 

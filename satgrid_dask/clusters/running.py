@@ -25,7 +25,6 @@ from satgrid_dask.redaction import redact
 _ANSWER_SECONDS = 3
 _FIRST_WORKER_SECONDS = 60
 _LOST_WORKERS_SECONDS = 300
-_UNKNOWN_WORKER_BYTES = 4 << 30  # assumed for each thread
 _TIMEOUT_VARIABLE = "DASK_DISTRIBUTED__SCHEDULER__NO_WORKERS_TIMEOUT"
 
 WORKER_ADVICE = f"Start one with `dask worker`, or wait longer: {_TIMEOUT_VARIABLE}=2h."
@@ -42,13 +41,6 @@ def start(choice: ClusterChoice) -> Iterator[Client]:
 def worker_timeout() -> float | None:
     """How long a job may be without workers, if Dask's config says."""
     return _configured_seconds("distributed.scheduler.no-workers-timeout")
-
-
-def memory_per_thread(choice: ClusterChoice) -> int:
-    with join(choice) as client:
-        workers = client.scheduler_info(n_workers=-1)["workers"].values()
-    shares = [each["memory_limit"] // each["nthreads"] for each in workers if each["memory_limit"]]
-    return min(shares, default=_UNKNOWN_WORKER_BYTES)
 
 
 @contextmanager

@@ -11,6 +11,7 @@ from dask.task_spec import DataNode, Task, TaskRef
 from dask.utils import key_split
 
 from satgrid_dask.errors import SatgridError
+from satgrid_dask.worker_memory import memory_per_thread
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -104,8 +105,6 @@ class ClusterExecutor:
         self.client = client
 
     def memory_per_thread(self) -> int:
-        from satgrid_dask.engine.preflight import memory_per_thread
-
         return memory_per_thread(self.client)
 
     def check_workers(self, paths: Sequence[str], staging: str) -> None:

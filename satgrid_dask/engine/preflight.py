@@ -8,16 +8,7 @@ from distributed import Client
 
 from satgrid_dask.errors import SatgridError
 from satgrid_dask.outputs.folder import folder_at
-from satgrid_dask.redaction import redact
 from satgrid_dask.version import __version__
-
-_UNLIMITED_WORKER_BYTES = 4 << 30  # assumed for each thread
-
-
-def memory_per_thread(client: Client) -> int:
-    workers = client.scheduler_info(n_workers=-1)["workers"].values()
-    shares = [each["memory_limit"] // each["nthreads"] for each in workers if each["memory_limit"]]
-    return min(shares, default=_UNLIMITED_WORKER_BYTES)
 
 
 def check_workers(client: Client, paths: Sequence[str], staging: str) -> None:
@@ -44,8 +35,8 @@ def check_workers(client: Client, paths: Sequence[str], staging: str) -> None:
         for worker, problem in _on_workers(client, _access_problem, paths, staging, mark):
             if problem:
                 raise SatgridError(
-                    redact(f"The worker {worker} {problem}. ")
-                    + "Inputs and output must lie on storage that all workers share."
+                    f"The worker {worker} {problem}. "
+                    "Inputs and output must lie on storage that all workers share."
                 )
     finally:
         folder.remove(mark)

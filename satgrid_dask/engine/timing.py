@@ -12,7 +12,6 @@ from satgrid_dask.errors import ConfigError
 from satgrid_dask.inputs.contract import Discovery, InputFile
 from satgrid_dask.inputs.discovery import discover, likely_period
 from satgrid_dask.inputs.reader import read_time_range
-from satgrid_dask.redaction import redact
 from satgrid_dask.spec.dates import as_datetime
 from satgrid_dask.spec.job import Job
 from satgrid_dask.spec.source import Source
@@ -126,7 +125,7 @@ def _by_names(asked: TimeSpec, files: Sequence[InputFile], runner: Runner) -> Ti
         if file.named_period is None:
             if len(slices) > 1:
                 raise ConfigError(
-                    f"{redact(file.path)} has no date in its name, and the source has no [time] "
+                    f"{file.path} has no date in its name, and the source has no [time] "
                     "section, so it fits no time bin. With `submit`, add [time] or use --step all."
                 )
             of_file[number] = range(1)

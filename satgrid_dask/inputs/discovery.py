@@ -6,7 +6,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from datetime import timedelta
 
-from satgrid_dask.errors import ConfigError, did_you_mean
+from satgrid_dask.errors import ConfigError, did_you_mean, some_of
 from satgrid_dask.inputs import listing
 from satgrid_dask.inputs.contract import Discovery, InputFile
 from satgrid_dask.inputs.granule_names import end_in_name, superseded
@@ -47,7 +47,7 @@ def discover(source: Source, files: Sequence[str], period: Period | None) -> Dis
         usable = sift(usable, passed_over)
     reasons = tuple((redact(path), redact(why)) for path, why in sorted(passed_over.items()))
     if not usable:
-        shown = _some([f"{path} ({why})" for path, why in reasons])
+        shown = some_of([f"{path} ({why})" for path, why in reasons], _NAMES_SHOWN)
         raise ConfigError(f"None of the files found can be used: {shown}.")
     return Discovery(
         tuple(InputFile(m.path, s.size or 0, s.stamp, m.named_period) for m, s in usable), reasons
@@ -180,7 +180,7 @@ def _nothing_matches(search: Search, period: Period | None) -> str:
         others = search.matches(None)
         if dated := [m.named_period for m in others if m.named_period]:
             span = min(start for start, _ in dated), max(end for _, end in dated)
-            names = _some(sorted(m.name for m in others))
+            names = some_of(sorted(m.name for m in others), _NAMES_SHOWN)
             return f"{message}. Those that match are dated {_days(span)}: {names}."
     # The deepest folder that was reached shows best where pattern and names part ways.
     folder = max((f for f, held in search.listed.items() if held), key=len, default=None)
@@ -190,7 +190,8 @@ def _nothing_matches(search: Search, period: Period | None) -> str:
         state = "does not exist" if not status else "is empty" if status.is_folder else "is a file"
         return f"{message}: the folder {redact(folder)} {state}."
     held = search.listed[folder]
-    message += f". {redact(folder)} holds {_some([e.name + '/' * e.is_folder for e in held])}."
+    shown = some_of([entry.name + "/" * entry.is_folder for entry in held], _NAMES_SHOWN)
+    message += f". {redact(folder)} holds {shown}."
     if any(entry.is_folder for entry in held):
         message += " To search all subfolders, end the folder with /**."
     if any(_IN_A_WORD.search(part.text) for part in search.parts[search.start[1] :]):
@@ -201,8 +202,3 @@ def _nothing_matches(search: Search, period: Period | None) -> str:
 def _days(period: Period) -> str:
     first, last = period[0].date(), (period[1] - timedelta(microseconds=1)).date()
     return str(first) if first == last else f"{first} to {last}"
-
-
-def _some(names: list[str]) -> str:
-    more = len(names) - _NAMES_SHOWN
-    return ", ".join(names[:_NAMES_SHOWN]) + (f" and {more:,} more" if more > 0 else "")

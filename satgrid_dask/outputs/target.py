@@ -53,10 +53,7 @@ class Target:
         attrs, names = zarr_store.contents(self.folder) if is_store else netcdf.contents(self.path)
         version = attrs.get(VERSION_ATTRIBUTE)
         if version is None:
-            raise OutputError(
-                f"{self} exists and was not written by satgrid-dask, so it is never replaced. "
-                "Choose another output, or remove it yourself."
-            )
+            raise not_ours(str(self))
         if self.mode == "create":
             resume = ", or --resume to update it" if is_store else ""
             raise OutputError(f"{self} exists. Use --overwrite to replace it{resume}.")
@@ -68,6 +65,13 @@ class Target:
                 f"{self} also holds {', '.join(foreign[:3])}, which satgrid-dask did not write. "
                 "Move that away, or choose another output."
             )
+
+
+def not_ours(output: str) -> OutputError:
+    return OutputError(
+        f"{output} exists and was not written by satgrid-dask, so it is never replaced. "
+        "Choose another output, or remove it yourself."
+    )
 
 
 def target_for(out: str | os.PathLike[str], mode: Mode) -> Target:

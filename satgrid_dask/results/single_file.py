@@ -8,7 +8,7 @@ from importlib import import_module
 
 from satgrid_dask.errors import ConfigError, OutputError, SatgridError
 from satgrid_dask.outputs.folder import writing
-from satgrid_dask.redaction import redact
+from satgrid_dask.outputs.target import not_ours
 from satgrid_dask.results.stored import Result
 from satgrid_dask.storage import is_url
 from satgrid_dask.version import __version__
@@ -37,7 +37,7 @@ def drafted(
     `software_of` tells which program wrote a file. Only our own files are replaced.
     """
     if is_url(out):
-        raise ConfigError(f"This format needs a local path, not {redact(out)}.")
+        raise ConfigError(f"This format needs a local path, not {out}.")
     path = os.path.realpath(os.path.expanduser(out))
     source.protect_from(path)
 
@@ -45,10 +45,7 @@ def drafted(
         if not os.path.lexists(path):
             return
         if not (os.path.isfile(path) and software_of(path).startswith(MAKER)):
-            raise OutputError(
-                f"{out} exists and was not written by satgrid-dask, so it is never replaced. "
-                "Choose another output, or remove it yourself."
-            )
+            raise not_ours(out)
         if not overwrite:
             raise OutputError(f"{out} exists. Use --overwrite to replace it.")
 

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from copy import deepcopy
 from typing import Any
 
-from satgrid_dask.errors import ConfigError, SatgridWarning
+from satgrid_dask.errors import ConfigError, SatgridWarning, some_of
 from satgrid_dask.outputs.schema import Schema, global_attributes
 from satgrid_dask.results.merging.agreement import check_agreement
 from satgrid_dask.results.merging.combining import Combiner
@@ -65,8 +65,9 @@ def merge_results(
     if gaps := joined([*unfilled, *absent]):
         notes.append(_about_gaps(gaps))
     if doubtful:
+        names = some_of([str(each) for each in doubtful], _SHOWN)
         notes.append(
-            f"{_some([str(each) for each in doubtful])} overlap in time, and do not list their "
+            f"{names} overlap in time, and do not list their "
             "files. A Level-2 file that is in more than one of them has been counted twice."
         )
     for note in notes:
@@ -88,12 +89,8 @@ def _record(
 
 
 def _about_gaps(gaps: Sequence[Period]) -> str:
+    periods = some_of(list(map(name_period, gaps)), _SHOWN)
     return (
-        f"No input covers {_some(list(map(name_period, gaps)))}. The time bins there are empty, "
+        f"No input covers {periods}. The time bins there are empty, "
         "or hold only a part of their time."
     )
-
-
-def _some(names: Sequence[str]) -> str:
-    more = len(names) - _SHOWN
-    return ", ".join(names[:_SHOWN]) + (f" and {more:,} more" if more > 0 else "")
