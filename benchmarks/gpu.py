@@ -17,7 +17,7 @@ from satgrid_dask.clusters.connect import connect
 from satgrid_dask.errors import SatgridError
 from satgrid_dask.kernels.cuda.device import require_driver
 from satgrid_dask.kernels.methods import METHODS
-from satgrid_dask.synthetic import FULL_SIZE, ORBITS_PER_DAY, write_orbits
+from satgrid_dask.tools.synthetic import FULL_SIZE, ORBITS_PER_DAY, write_orbits
 
 
 def time_jobs(

@@ -13,11 +13,11 @@ from workload import COLUMN, Workload, parser
 
 from satgrid_dask import GridSpec, load_config
 from satgrid_dask.footprints import Footprints, Variable
-from satgrid_dask.inputs.contract import Granule, ReadRequest
-from satgrid_dask.inputs.reader import read_granule
-from satgrid_dask.kernels.driver import spread
+from satgrid_dask.grids.kinds import grid_for
 from satgrid_dask.kernels.methods import METHODS
-from satgrid_dask.kernels.placement import place
+from satgrid_dask.kernels.spread import spread
+from satgrid_dask.read.reader import read_granule
+from satgrid_dask.read.request import Granule, ReadRequest
 from satgrid_dask.reduce.partial import Partial
 from satgrid_dask.reduce.statistics import finaliser_for
 from satgrid_dask.spec.settings import Settings
@@ -54,7 +54,7 @@ def inflate(chunks: list[tuple[bytes, int]]) -> None:
 
 
 def grid(granule: Granule, settings: Settings) -> Partial:
-    return spread(place(granule.footprints, GridSpec(0.1), settings)[0], granule.variables)
+    return spread(grid_for(GridSpec(0.1)).place(granule.footprints, settings)[0], granule.variables)
 
 
 def center_against_bincount() -> tuple[float, float]:
@@ -72,8 +72,12 @@ def center_against_bincount() -> tuple[float, float]:
     finaliser = finaliser_for(variables, settings)
 
     def ours() -> list[np.ndarray]:
-        sums = spread(place(Footprints(bands, lat=lat, lon=lon), box, settings)[0], variables)
-        return [finaliser.dense(sums, field, box.whole)[0] for field in finaliser.fields[:7]]
+        sums = spread(
+            grid_for(box).place(Footprints(bands, lat=lat, lon=lon), settings)[0], variables
+        )
+        return [
+            finaliser.dense(sums, field, grid_for(box).whole)[0] for field in finaliser.fields[:7]
+        ]
 
     def numpy() -> list[np.ndarray]:
         rows, cols = box.shape

@@ -10,8 +10,8 @@ from pathlib import Path
 import netCDF4
 import numpy as np
 
-from satgrid_dask.inputs.config import preset_text
-from satgrid_dask.synthetic import write_orbits
+from satgrid_dask.config.loading import preset_text
+from satgrid_dask.tools.synthetic import write_orbits
 
 COLUMN = "PRODUCT/nitrogendioxide_tropospheric_column"
 FIRST_DAY = date(2021, 7, 1)

@@ -7,19 +7,20 @@ from typing import TYPE_CHECKING, Any, TypedDict, Unpack
 
 from satgrid_dask.clusters.choice import ClusterChoice
 from satgrid_dask.clusters.connect import expected_memory_per_thread
-from satgrid_dask.engine.executors import ClusterExecutor
-from satgrid_dask.engine.plan import Plan, plan_job
+from satgrid_dask.clusters.executors import ClusterExecutor, InlineExecutor
+from satgrid_dask.clusters.launch import current_client, workers_of_caller
+from satgrid_dask.config.loading import load_config
+from satgrid_dask.engine.plan import Plan
 from satgrid_dask.engine.report import Report
-from satgrid_dask.engine.run import run_job
+from satgrid_dask.engine.run import plan_job, run_job
 from satgrid_dask.errors import ConfigError, SatgridWarning
-from satgrid_dask.inputs.config import load_config
-from satgrid_dask.launch import current_client, workers_of_caller
-from satgrid_dask.outputs.target import mode_for, target_for
+from satgrid_dask.grids.kinds import grid_for
 from satgrid_dask.spec.grid import GridSpec
 from satgrid_dask.spec.job import Job, settings_for
 from satgrid_dask.spec.settings import Settings
 from satgrid_dask.spec.source import Source
 from satgrid_dask.spec.time import TimeSpec
+from satgrid_dask.store.destination import destination_for, mode_for
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -59,7 +60,7 @@ def grid(
     """
     from satgrid_dask.engine.lazy import lazy_dataset
 
-    return lazy_dataset(_job(source, grid_spec, time_spec, files, options))
+    return lazy_dataset(_job(source, grid_spec, time_spec, files, options), InlineExecutor())
 
 
 def submit(
@@ -80,9 +81,9 @@ def submit(
     Without `client` it runs on the current Dask client, or else on an embedded cluster.
     """
     job = _job(source, grid_spec, time_spec, files, options)
-    target = target_for(out, mode_for(overwrite, resume))
+    destination = destination_for(out, mode_for(overwrite, resume))
     report = run_job(
-        job, target, workers_of_caller(job.settings.backend, client, keep_going), keep_going
+        job, destination, workers_of_caller(job.settings.backend, client, keep_going), keep_going
     )
     for warning in report["warnings"]:
         warnings.warn(warning, SatgridWarning, stacklevel=2)
@@ -98,11 +99,11 @@ def plan(
     files: Iterable[Path] | Path | None = None,
     **options: Unpack[Options],
 ) -> Plan:
-    """What `submit` would do, to print or display: files, bins, regions, tasks and memory."""
+    """What `submit` would do, to print or display: files, bins, sectors, tasks and memory."""
     job = _job(source, grid_spec, time_spec, files, options)
     if client := client or current_client():
-        return plan_job(job, ClusterExecutor(client).memory_per_thread())
-    return plan_job(job, expected_memory_per_thread(ClusterChoice()))
+        return plan_job(job, InlineExecutor(), ClusterExecutor(client).memory_per_thread())
+    return plan_job(job, InlineExecutor(), expected_memory_per_thread(ClusterChoice()))
 
 
 def grid_footprints(
@@ -126,8 +127,9 @@ def grid_footprints(
 
     given: dict[str, Any] = {name: value for name, value in options.items() if value is not None}
     settings = Settings(**given)
+    cells = grid_for(grid_spec)
     return grid_arrays(
-        lat_corners, lon_corners, values, grid_spec, settings, weights, uncertainty or {}, radius
+        lat_corners, lon_corners, values, cells, settings, weights, uncertainty or {}, radius
     )
 
 

@@ -2,6 +2,7 @@
 
 import difflib
 from collections.abc import Iterable, Sequence
+from importlib import import_module
 
 from satgrid_dask.redaction import redact
 
@@ -47,3 +48,14 @@ def some_of(names: Sequence[str], most: int) -> str:
     """The first `most` of `names`, and how many more there are."""
     more = len(names) - most
     return ", ".join(names[:most]) + (f" and {more:,} more" if more > 0 else "")
+
+
+def require(extra: str, purpose: str, *modules: str) -> None:
+    for module in modules:
+        try:
+            import_module(module)
+        except ImportError:
+            raise ConfigError(
+                f"{purpose} needs {module}, which is not installed. Install satgrid-dask[{extra}]: "
+                f"in its folder, pip install \".[{extra}]\" adds the extra '{extra}'."
+            ) from None

@@ -6,6 +6,8 @@ from pathlib import Path
 
 import pytest
 
+pytest_plugins = ["result_fixtures"]
+
 REAL = Path(os.environ.get("SATGRID_REAL_FILES", Path(__file__).parents[2] / "shared" / "real"))
 
 
@@ -44,7 +46,7 @@ def s3_bucket(s3_server):
 @pytest.fixture(scope="session")
 def orbits(tmp_path_factory):
     """A folder of 30 coarse synthetic NO2 orbits, from 1 July 2021 into the 3rd. Read only."""
-    from satgrid_dask.synthetic import write_orbits
+    from satgrid_dask.tools.synthetic import write_orbits
 
     folder = tmp_path_factory.mktemp("orbits")
     write_orbits(folder, orbits=30, size=(200, 24))

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from satgrid_dask.cli import compat, demo, jobs, results, sources, submit
+from satgrid_dask.cli import compat, demo, flags, jobs, results, sources, submit
 from satgrid_dask.version import __version__
 
 app = typer.Typer(
@@ -53,4 +53,4 @@ for command in (
     compat.center,
     compat.modis_geolocation,
 ):
-    app.command()(command)
+    app.command()(flags.expanded(command))

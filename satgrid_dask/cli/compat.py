@@ -4,33 +4,28 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
-from satgrid_dask.cli import options
+from satgrid_dask.cli import flags
+from satgrid_dask.cli.flags import valued
 
 if TYPE_CHECKING:
-    from satgrid_dask.clusters.choice import ClusterChoice
-    from satgrid_dask.outputs.target import Target
     from satgrid_dask.spec.job import Job
+    from satgrid_dask.store.destination import Destination
 
 Config = Annotated[
-    str, Option("--config", "-c", metavar="FILE", help="A TOML or JSON config, or a preset's name.")
+    str, valued("FILE", "A TOML or JSON config, or a preset's name.", "--config", "-c")
 ]
 OutFile = Annotated[
-    str,
-    Option("--outFile", "-o", metavar="OUT", help="OUT.nc or OUT.zarr. It is replaced if there."),
+    str, valued("OUT", "OUT.nc or OUT.zarr. It is replaced if there.", "--outFile", "-o")
 ]
-Folder = Annotated[
-    str | None, Option(metavar="DIR", help="Search here, instead of the config's folder.")
-]
-LatMin = Annotated[float, Option("--latMin", metavar="DEG", help="The grid's south edge.")]
-LatMax = Annotated[float, Option("--latMax", metavar="DEG", help="Its north edge.")]
-LonMin = Annotated[float, Option("--lonMin", metavar="DEG", help="Its west edge.")]
-LonMax = Annotated[float, Option("--lonMax", metavar="DEG", help="Its east edge.")]
-DLat = Annotated[float, Option("--dLat", metavar="DEG", help="A cell's height.")]
-DLon = Annotated[float, Option("--dLon", metavar="DEG", help="A cell's width.")]
-StartDate = Annotated[str, Option("--startDate", metavar="DATE", help="The first bin's first day.")]
-StopDate = Annotated[
-    str, Option("--stopDate", metavar="DATE", help="The last day on which a bin may begin.")
-]
+Folder = Annotated[str | None, valued("DIR", "Search here, instead of the config's folder.")]
+LatMin = Annotated[float, valued("DEG", "The grid's south edge.", "--latMin")]
+LatMax = Annotated[float, valued("DEG", "Its north edge.", "--latMax")]
+LonMin = Annotated[float, valued("DEG", "Its west edge.", "--lonMin")]
+LonMax = Annotated[float, valued("DEG", "Its east edge.", "--lonMax")]
+DLat = Annotated[float, valued("DEG", "A cell's height.", "--dLat")]
+DLon = Annotated[float, valued("DEG", "A cell's width.", "--dLon")]
+StartDate = Annotated[str, valued("DATE", "The first bin's first day.", "--startDate")]
+StopDate = Annotated[str, valued("DATE", "The last day on which a bin may begin.", "--stopDate")]
 DDays = Annotated[
     int, Option("--dDays", metavar="N", min=1, max=999_999, help="Days from bin to bin.")
 ]
@@ -38,10 +33,7 @@ Monthly = Annotated[bool, Option("--monthly", help="Make --dDays count months.")
 CompStd = Annotated[bool, Option("--compSTD", help="Add each variable's standard deviation.")]
 Backend = Annotated[
     str | None,
-    Option(
-        metavar="NAME",
-        help="sequential, cpu or cuda. [default: sequential; with a cluster flag, cpu]",
-    ),
+    valued("NAME", "sequential, cpu or cuda. [default: sequential; with a cluster flag, cpu]"),
 ]
 KeepGoing = Annotated[
     bool, Option("--keepGoing", help="Skip files that cannot be read, and report them.")
@@ -65,30 +57,17 @@ def l2(
     d_days: DDays = 8,
     monthly: Monthly = False,
     oversample_temporal: Annotated[
-        float,
-        Option("--oversample_temporal", metavar="FACTOR", help="Each bin lasts this many steps."),
+        float, valued("FACTOR", "Each bin lasts this many steps.", "--oversample_temporal")
     ] = 1,
     n_oversample: Annotated[
-        int,
-        Option("--nOversample", metavar="N", help="N × N points a footprint. 0: chosen by file."),
+        int, valued("N", "N × N points a footprint. 0: chosen by file.", "--nOversample")
     ] = 0,
-    footprint: Annotated[str, Option(metavar="SHAPE", help="quad or circle.")] = "quad",
+    footprint: Annotated[str, valued("SHAPE", "quad or circle.")] = "quad",
     comp_std: CompStd = False,
     backend: Backend = None,
     keep_going: KeepGoing = False,
-    workers: options.Workers = None,
-    memory_limit: options.MemoryLimit = None,
-    processes: options.Processes = False,
-    scheduler: options.Scheduler = None,
-    scheduler_file: options.SchedulerFile = None,
-    cluster: options.ClusterFile = None,
-    tls_ca_file: options.TlsCaFile = None,
-    tls_cert: options.TlsCert = None,
-    tls_key: options.TlsKey = None,
-    resume: options.Resume = False,
-    detach: options.Detach = False,
-    dry_run: options.DryRun = False,
-    report: options.ReportFile = None,
+    *,
+    running: flags.Running,
 ) -> None:
     """Grid footprints with SatelliteGridding.jl's flags and rules.
 
@@ -99,28 +78,23 @@ def l2(
       satgrid-dask l2 -c xco2.json --monthly --dDays 1 --workers 8 -o xco2.zarr
       satgrid-dask l2 -c gosat.toml --footprint circle --nOversample 80 -o gosat.nc
     """
-    from satgrid_dask.clusters.choice import ClusterChoice
     from satgrid_dask.compat import specs, translation
-    from satgrid_dask.inputs.config import load_config
+    from satgrid_dask.config.loading import load_config
 
-    tls = tls_ca_file, tls_cert, tls_key
-    choice = ClusterChoice(
-        workers, memory_limit, processes, scheduler, scheduler_file, cluster, *tls
-    )
-    backend = translation.backend_for(backend, bool(choice.flags))
+    backend = translation.backend_for(backend, bool(running.choice.flags))
     circles = translation.choose("--footprint", footprint, _FOOTPRINTS) == "circle"
     method = specs.CircularFootprintGridding if circles else specs.SubpixelGridding
-    target = translation.output_for(out_file, resume)
+    destination = translation.output_for(out_file, running.resume)
     job = translation.l2_job(
         load_config(config, folder),
         specs.GridSpec(lat_min, lat_max, lon_min, lon_max, dlat, dlon),
         specs.TimeSpec(start_date, stop_date, _step(d_days, monthly), oversample_temporal),
-        target,
+        destination,
         method(n_oversample if n_oversample > 0 else None),
         comp_std,
         backend,
     )
-    _carry_out(job, target, choice, keep_going, detach, dry_run, report)
+    _carry_out(job, destination, running, keep_going)
 
 
 def center(
@@ -138,14 +112,13 @@ def center(
     d_days: DDays = 1,
     monthly: Monthly = False,
     geo_provider: Annotated[
-        str, Option("--geoProvider", metavar="NAME", help="auto, variables, lut or modis.")
+        str, valued("NAME", "auto, variables, lut or modis.", "--geoProvider")
     ] = "auto",
     geo_table: Annotated[
-        str | None, Option("--geoTable", metavar="FILE", help="Coordinates of all tiles, for lut.")
+        str | None, valued("FILE", "Coordinates of all tiles, for lut.", "--geoTable")
     ] = None,
     geo_cache: Annotated[
-        str | None,
-        Option("--geoCache", metavar="DIR", help="Tile files to read and add to, for modis."),
+        str | None, valued("DIR", "Tile files to read and add to, for modis.", "--geoCache")
     ] = None,
     veg_indices: Annotated[
         bool, Option("--vegIndices", help="Add EVI, NDVI, NIRv and NDWI.")
@@ -153,19 +126,8 @@ def center(
     comp_std: CompStd = False,
     backend: Backend = None,
     keep_going: KeepGoing = False,
-    workers: options.Workers = None,
-    memory_limit: options.MemoryLimit = None,
-    processes: options.Processes = False,
-    scheduler: options.Scheduler = None,
-    scheduler_file: options.SchedulerFile = None,
-    cluster: options.ClusterFile = None,
-    tls_ca_file: options.TlsCaFile = None,
-    tls_cert: options.TlsCert = None,
-    tls_key: options.TlsKey = None,
-    resume: options.Resume = False,
-    detach: options.Detach = False,
-    dry_run: options.DryRun = False,
-    report: options.ReportFile = None,
+    *,
+    running: flags.Running,
 ) -> None:
     """Grid pixel centres with SatelliteGridding.jl's flags and rules.
 
@@ -177,21 +139,16 @@ def center(
           --startDate 2019-07-01 --stopDate 2019-07-31 -o modis.nc
       satgrid-dask center -c modis.json --geoTable tiles.nc --workers 8 -o modis.zarr
     """
-    from satgrid_dask.clusters.choice import ClusterChoice
     from satgrid_dask.compat import specs, translation
-    from satgrid_dask.inputs.config import load_config
+    from satgrid_dask.config.loading import load_config
 
-    tls = tls_ca_file, tls_cert, tls_key
-    choice = ClusterChoice(
-        workers, memory_limit, processes, scheduler, scheduler_file, cluster, *tls
-    )
-    backend = translation.backend_for(backend, bool(choice.flags))
-    target = translation.output_for(out_file, resume)
+    backend = translation.backend_for(backend, bool(running.choice.flags))
+    destination = translation.output_for(out_file, running.resume)
     job = translation.center_job(
         load_config(config, folder),
         specs.GridSpec(lat_min, lat_max, lon_min, lon_max, dlat, dlon),
         specs.TimeSpec(start_date, stop_date, _step(d_days, monthly)),
-        target,
+        destination,
         geo_provider,
         geo_table,
         geo_cache,
@@ -199,25 +156,24 @@ def center(
         comp_std,
         backend,
     )
-    _carry_out(job, target, choice, keep_going, detach, dry_run, report)
+    _carry_out(job, destination, running, keep_going)
 
 
 def modis_geolocation(
-    tiles: Annotated[str, Option(metavar="LIST", help="Tiles such as h08v04,h09v04.")] = "",
-    h: Annotated[int | None, Option("--h", metavar="H", help="With --v: one tile.")] = None,
-    v: Annotated[int | None, Option("--v", metavar="V", help="With --h: one tile.")] = None,
+    tiles: Annotated[str, valued("LIST", "Tiles such as h08v04,h09v04.")] = "",
+    h: Annotated[int | None, valued("H", "With --v: one tile.", "--h")] = None,
+    v: Annotated[int | None, valued("V", "With --h: one tile.", "--v")] = None,
     in_range: Annotated[
         bool, Option("--range", help="The tiles from --hMin to --hMax and --vMin to --vMax.")
     ] = False,
-    h_min: Annotated[int | None, Option("--hMin", metavar="H", help="[default: 0]")] = None,
-    h_max: Annotated[int | None, Option("--hMax", metavar="H", help="[default: 35]")] = None,
-    v_min: Annotated[int | None, Option("--vMin", metavar="V", help="[default: 0]")] = None,
-    v_max: Annotated[int | None, Option("--vMax", metavar="V", help="[default: 17]")] = None,
+    h_min: Annotated[int | None, valued("H", "[default: 0]", "--hMin")] = None,
+    h_max: Annotated[int | None, valued("H", "[default: 35]", "--hMax")] = None,
+    v_min: Annotated[int | None, valued("V", "[default: 0]", "--vMin")] = None,
+    v_max: Annotated[int | None, valued("V", "[default: 17]", "--vMax")] = None,
     every_tile: Annotated[bool, Option("--all", help="All 36 × 18 tiles.")] = False,
-    pixels: Annotated[int, Option(metavar="N", help="Pixels along a tile's side.")] = 2400,
+    pixels: Annotated[int, valued("N", "Pixels along a tile's side.")] = 2400,
     cache_dir: Annotated[
-        str | None,
-        Option("--cacheDir", metavar="DIR", help="[default: ~/.cache/satgrid-dask/modis]"),
+        str | None, valued("DIR", "[default: ~/.cache/satgrid-dask/modis]", "--cacheDir")
     ] = None,
     force: Annotated[bool, Option("--force", help="Replace the files that exist.")] = False,
 ) -> None:
@@ -252,18 +208,12 @@ def _step(count: int, monthly: bool) -> str:
 
 
 def _carry_out(
-    job: "Job",
-    target: "Target",
-    choice: "ClusterChoice",
-    keep_going: bool,
-    detach: bool,
-    dry_run: bool,
-    report_file: str | None,
+    job: "Job", destination: "Destination", running: flags.Running, keep_going: bool
 ) -> None:
-    from satgrid_dask.cli.running import carry_out
+    from satgrid_dask.cli.carry_out import carry_out
     from satgrid_dask.compat.rules import losses, losses_explained
 
     with losses_explained(job):
-        report = carry_out(job, target, choice, keep_going, detach, dry_run, report_file)
+        report = carry_out(job, destination, running, keep_going)
     if report and (sentence := losses(job, report)):
         print(sentence)

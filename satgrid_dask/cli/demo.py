@@ -1,7 +1,7 @@
 """The `demo` command."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument
 
@@ -14,10 +14,11 @@ def demo(
     """Make a day of synthetic TROPOMI orbits, grid it and draw the map."""
     import shlex
 
+    from satgrid_dask.cli.flags import Running
     from satgrid_dask.cli.results import plot
     from satgrid_dask.cli.submit import submit
-    from satgrid_dask.outputs.folder import writing
-    from satgrid_dask.synthetic import write_orbits
+    from satgrid_dask.store.folder import writing
+    from satgrid_dask.tools.synthetic import write_orbits
 
     orbits, store = folder / "orbits", folder / "no2.zarr"
     print(f"Writing synthetic orbits to {orbits}")
@@ -25,7 +26,8 @@ def demo(
         write_orbits(orbits, size=_SIZE)
     flags = ["--folder", str(orbits), "--res", "0.25", "--stats", "std", "-o", str(store)]
     print(f"$ satgrid-dask submit tropomi_no2 {shlex.join(flags)} --overwrite", flush=True)
-    submit("tropomi_no2", str(store), folder=str(orbits), res="0.25", stats=["std"], overwrite=True)
+    job: dict[str, Any] = {"folder": str(orbits), "res": "0.25", "stats": ["std"]}
+    submit("tropomi_no2", str(store), **job, overwrite=True, running=Running())
     picture = str(folder / "no2.png")
     print(f"$ satgrid-dask plot {shlex.join([str(store), '-o', picture])} --overwrite", flush=True)
     plot(str(store), out=picture, overwrite=True)

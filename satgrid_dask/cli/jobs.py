@@ -9,25 +9,29 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument
 
-from satgrid_dask.cli import options
+from satgrid_dask.cli import flags
+from satgrid_dask.display import text_table
 from satgrid_dask.errors import ConfigError
 
 if TYPE_CHECKING:
     from distributed import Client
 
     from satgrid_dask.clusters.choice import ClusterChoice
-    from satgrid_dask.detached.records import Record
-    from satgrid_dask.outputs.target import Target
+    from satgrid_dask.clusters.detached.records import Record
     from satgrid_dask.spec.job import Job
+    from satgrid_dask.store.destination import Destination
 
 JobId = Annotated[str, Argument(metavar="ID", help="What `submit --detach` printed.")]
 
 _WORKER_SECONDS = 3600  # nobody sits waiting for a detached job, so it can be patient
-_JOIN_FLAGS = ("scheduler", "scheduler_file", "tls_ca_file", "tls_cert", "tls_key")
 
 
 def leave_on_scheduler(
-    job: "Job", target: "Target", choice: "ClusterChoice", keep_going: bool, report_file: str | None
+    job: "Job",
+    destination: "Destination",
+    choice: "ClusterChoice",
+    keep_going: bool,
+    report_file: str | None,
 ) -> None:
     """Standard output gets the id alone, for scripts."""
     if not choice.joins:
@@ -35,19 +39,19 @@ def leave_on_scheduler(
             "--detach leaves the job on a running scheduler, so it needs --scheduler or "
             "--scheduler-file. Any other cluster ends with this command."
         )
-    from satgrid_dask.clusters.running import join, worker_timeout
-    from satgrid_dask.detached import control
-    from satgrid_dask.detached.order import Order, anchored
+    from satgrid_dask.clusters.detached import control
+    from satgrid_dask.clusters.detached.order import Order, anchored
+    from satgrid_dask.clusters.scheduler import join, worker_timeout
 
     report_file = report_file and os.path.abspath(report_file)
     timeout = worker_timeout() or _WORKER_SECONDS
     with join(choice) as client:
         record = control.submit(
-            client, Order(anchored(job), target, keep_going, report_file, timeout)
+            client, Order(anchored(job), destination, keep_going, report_file, timeout)
         )
         print(record["id"], flush=True)
     command = ["satgrid-dask", "status", record["id"]]
-    for name in _JOIN_FLAGS:
+    for name in flags.Joining.__annotations__:
         if value := getattr(choice, name):
             command += ["--" + name.replace("_", "-"), value]
     if record["state"] == "waiting":
@@ -55,22 +59,16 @@ def leave_on_scheduler(
     print(f"Follow the job with: {shlex.join(command)}", file=sys.stderr)
 
 
-def jobs(
-    scheduler: options.Scheduler = None,
-    scheduler_file: options.SchedulerFile = None,
-    tls_ca_file: options.TlsCaFile = None,
-    tls_cert: options.TlsCert = None,
-    tls_key: options.TlsKey = None,
-) -> None:
+def jobs(joining: flags.Joining) -> None:
     """List the detached jobs of a scheduler.
 
     \b
     Example:
       satgrid-dask jobs --scheduler tcp://127.0.0.1:8786
     """
-    from satgrid_dask.detached import control
+    from satgrid_dask.clusters.detached import control
 
-    with _join(scheduler, scheduler_file, tls_ca_file, tls_cert, tls_key) as client:
+    with _join(joining) as client:
         records = control.records(client)
     if not records:
         print("This scheduler has no jobs.")
@@ -82,23 +80,16 @@ def jobs(
         print("  ".join(map(str.ljust, row, widths)).rstrip())
 
 
-def status(
-    job_id: JobId,
-    scheduler: options.Scheduler = None,
-    scheduler_file: options.SchedulerFile = None,
-    tls_ca_file: options.TlsCaFile = None,
-    tls_cert: options.TlsCert = None,
-    tls_key: options.TlsKey = None,
-) -> None:
+def status(job_id: JobId, joining: flags.Joining) -> None:
     """Show a detached job's progress, report or error.
 
     \b
     Example:
       satgrid-dask status 3f9c01ab --scheduler tcp://127.0.0.1:8786
     """
-    from satgrid_dask.detached import control
+    from satgrid_dask.clusters.detached import control
 
-    with _join(scheduler, scheduler_file, tls_ca_file, tls_cert, tls_key) as client:
+    with _join(joining) as client:
         record = control.record_of(client, job_id)
         workers = len(client.nthreads())
     state = record["state"]
@@ -112,30 +103,21 @@ def status(
         "Output": "" if state == "finished" else record["output"],  # the report names it
         "Error": record["outcome"] if state == "failed" else "",
     }
-    for title, text in rows.items():
-        if text:
-            print(f"{title:<11} {text}")
+    print(text_table(rows))
     if state == "finished":
         print(record["outcome"])
 
 
-def cancel(
-    job_id: JobId,
-    scheduler: options.Scheduler = None,
-    scheduler_file: options.SchedulerFile = None,
-    tls_ca_file: options.TlsCaFile = None,
-    tls_cert: options.TlsCert = None,
-    tls_key: options.TlsKey = None,
-) -> None:
+def cancel(job_id: JobId, joining: flags.Joining) -> None:
     """Stop a detached job. Any earlier output stays as it was.
 
     \b
     Example:
       satgrid-dask cancel 3f9c01ab --scheduler tcp://127.0.0.1:8786
     """
-    from satgrid_dask.detached import control
+    from satgrid_dask.clusters.detached import control
 
-    with _join(scheduler, scheduler_file, tls_ca_file, tls_cert, tls_key) as client:
+    with _join(joining) as client:
         state = control.cancel(client, job_id)["state"]
     if state == "cancelled":
         print(f"Job {job_id} is cancelled. Any earlier output is as it was.")
@@ -143,22 +125,12 @@ def cancel(
         print(f"Job {job_id} had already {state}.")
 
 
-def _join(*values: str | None) -> AbstractContextManager["Client"]:
-    from satgrid_dask.clusters.choice import ClusterChoice
-    from satgrid_dask.clusters.running import join
+def _join(joining: flags.Joining) -> AbstractContextManager["Client"]:
+    from satgrid_dask.clusters.scheduler import join
 
-    scheduler, scheduler_file, ca_file, cert, key = values
-    if not (scheduler or scheduler_file):
+    if not (joining.scheduler or joining.scheduler_file):
         raise ConfigError("Jobs live on a running scheduler: give --scheduler or --scheduler-file.")
-    return join(
-        ClusterChoice(
-            scheduler=scheduler,
-            scheduler_file=scheduler_file,
-            tls_ca_file=ca_file,
-            tls_cert=cert,
-            tls_key=key,
-        )
-    )
+    return join(joining.choice)
 
 
 def _progress(record: "Record") -> str:

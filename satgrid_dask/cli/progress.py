@@ -5,7 +5,7 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from satgrid_dask.engine.runner import Progress
+from satgrid_dask.engine.dispatch import Progress
 
 _LOG_SECONDS = 30
 _WIDTH = 30

@@ -2,36 +2,33 @@
 
 from typing import Annotated
 
-from typer import Argument, Option
+from typer import Argument
 
-from satgrid_dask.cli import options
+from satgrid_dask.cli import flags
+from satgrid_dask.cli.flags import valued
+from satgrid_dask.display import text_table
 
 _Input = Annotated[str, Argument(metavar="IN", help="An output of satgrid-dask: Zarr or NetCDF.")]
 
 
 def plot(
     source: _Input,
-    out: Annotated[str, Option("--out", "-o", metavar="MAP.png", help="The picture to write.")],
+    out: Annotated[str, valued("MAP.png", "The picture to write.", "--out", "-o")],
     variable: Annotated[
-        str | None, Option(metavar="NAME", help="What to draw. [default: the first mean]")
+        str | None, valued("NAME", "What to draw. [default: the first mean]")
     ] = None,
     time: Annotated[
-        str | None,
-        Option(metavar="DATE", help="The time bin that holds it. [default: the first with data]"),
+        str | None, valued("DATE", "The time bin that holds it. [default: the first with data]")
     ] = None,
-    layer: Annotated[
-        int | None, Option(metavar="N", help="Of a profile, counted from 0. [default: 0]")
-    ] = None,
+    layer: Annotated[int | None, valued("N", "Of a profile, counted from 0. [default: 0]")] = None,
     bbox: Annotated[
-        str | None,
-        Option(metavar="W,S,E,N", help="The part to show. W > E crosses the dateline."),
+        str | None, valued("W,S,E,N", "The part to show. W > E crosses the dateline.")
     ] = None,
     limits: Annotated[
-        str | None,
-        Option("--range", metavar="LOW,HIGH", help="Of the colours. [default: the middle 99 %]"),
+        str | None, valued("LOW,HIGH", "Of the colours. [default: the middle 99 %]", "--range")
     ] = None,
-    cmap: Annotated[str, Option(metavar="NAME", help="A Matplotlib colour map.")] = "viridis",
-    overwrite: options.Overwrite = False,
+    cmap: Annotated[str, valued("NAME", "A Matplotlib colour map.")] = "viridis",
+    overwrite: flags.Overwrite = False,
 ) -> None:
     """Draw a map of one variable and time bin.
 
@@ -41,48 +38,39 @@ def plot(
       satgrid-dask plot no2.zarr --variable no2_std --time 2021-07-09 -o spread.png
       satgrid-dask plot no2.zarr --bbox -10,35,30,60 --range 0,1e-4 --cmap magma_r -o europe.png
     """
-    from satgrid_dask.results.plot import plot_result
+    from satgrid_dask.tools.plot.maps import plot_result
 
-    box = ends = None
-    if bbox is not None:
-        west, south, east, north = options.numbers("--bbox", bbox, {4: "W,S,E,N"})
-        box = west, south, east, north
-    if limits is not None:
-        low, high = options.numbers("--range", limits, {2: "LOW,HIGH"})
-        ends = low, high
-    _show(
-        plot_result(
-            source,
-            out,
-            variable=variable,
-            time=time,
-            layer=layer,
-            bbox=box,
-            limits=ends,
-            cmap=cmap,
-            overwrite=overwrite,
-        )
+    lines = plot_result(
+        source,
+        out,
+        variable=variable,
+        time=time,
+        layer=layer,
+        bbox=None if bbox is None else flags.numbers("--bbox", bbox, {4: "W,S,E,N"}),
+        limits=None if limits is None else flags.numbers("--range", limits, {2: "LOW,HIGH"}),
+        cmap=cmap,
+        overwrite=overwrite,
     )
+    print(text_table(lines))
 
 
 def merge(
     sources: Annotated[
         list[str], Argument(metavar="IN", help="Outputs made with the same settings.")
     ],
-    out: Annotated[str, Option("--out", "-o", metavar="OUT", help="OUT.zarr or OUT.nc.")],
+    out: Annotated[str, valued("OUT", "OUT.zarr or OUT.nc.", "--out", "-o")],
     step: Annotated[
         str | None,
-        Option(
+        valued(
+            "STEP",
+            "Length of the new time bins: all, 1d, 8d, 1mo, 1y, ... [default: the inputs']",
             "--step",
-            metavar="STEP",
-            help="Length of the new time bins: all, 1d, 8d, 1mo, 1y, ... [default: the inputs']",
         ),
     ] = None,
     res: Annotated[
-        str | None,
-        Option(metavar="DEG|DLAT,DLON", help="A whole multiple of the inputs' cell size."),
+        str | None, valued("DEG|DLAT,DLON", "A whole multiple of the inputs' cell size.")
     ] = None,
-    overwrite: options.Overwrite = False,
+    overwrite: flags.Overwrite = False,
 ) -> None:
     """Combine outputs, or coarsen them in time and space, without the Level-2 files.
 
@@ -95,27 +83,22 @@ def merge(
       satgrid-dask merge no2.zarr --step all --res 1 -o overview.nc
     """
     from satgrid_dask.cli.progress import progress_bar
-    from satgrid_dask.results.merging.run import merge_results
+    from satgrid_dask.tools.merge.merging import merge_results
 
-    cell = None if res is None else options.cell_size(res)
-    _show(
-        merge_results(sources, out, step=step, cell=cell, overwrite=overwrite, bar=progress_bar())
+    cell = None if res is None else flags.cell_size(res)
+    lines = merge_results(
+        sources, out, step=step, cell=cell, overwrite=overwrite, bar=progress_bar()
     )
+    print(text_table(lines))
 
 
 def export(
     source: _Input,
-    out: Annotated[str, Option("--out", "-o", metavar="OUT", help="OUT.zarr, OUT.nc or OUT.tif.")],
-    variable: Annotated[
-        str | None, Option(metavar="NAME", help="GeoTIFF: only this variable.")
-    ] = None,
-    time: Annotated[
-        str | None, Option(metavar="DATE", help="GeoTIFF: only the time bin that holds it.")
-    ] = None,
-    layer: Annotated[
-        int | None, Option(metavar="N", help="GeoTIFF: only this layer, counted from 0.")
-    ] = None,
-    overwrite: options.Overwrite = False,
+    out: Annotated[str, valued("OUT", "OUT.zarr, OUT.nc or OUT.tif.", "--out", "-o")],
+    variable: Annotated[str | None, valued("NAME", "GeoTIFF: only this variable.")] = None,
+    time: Annotated[str | None, valued("DATE", "GeoTIFF: only the time bin that holds it.")] = None,
+    layer: Annotated[int | None, valued("N", "GeoTIFF: only this layer, counted from 0.")] = None,
+    overwrite: flags.Overwrite = False,
 ) -> None:
     """Convert an output to Zarr, NetCDF or Cloud-Optimised GeoTIFF.
 
@@ -128,7 +111,7 @@ def export(
       satgrid-dask export no2.zarr --variable no2 --time 2021-07-09 -o no2.tif
     """
     from satgrid_dask.cli.progress import progress_bar
-    from satgrid_dask.results.export import export_result
+    from satgrid_dask.tools.export.exporting import export_result
 
     lines = export_result(
         source,
@@ -139,9 +122,4 @@ def export(
         overwrite=overwrite,
         bar=progress_bar(),
     )
-    _show(lines)
-
-
-def _show(lines: dict[str, str]) -> None:
-    for title, line in lines.items():
-        print(f"{title:<11} {line}")
+    print(text_table(lines))

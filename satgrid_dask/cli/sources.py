@@ -11,7 +11,7 @@ def presets(
     ] = None,
 ) -> None:
     """List the products that can be gridded by name."""
-    from satgrid_dask.inputs.config import preset_names, preset_text
+    from satgrid_dask.config.loading import preset_names, preset_text
 
     if name is not None:
         typer.echo(preset_text(name), nl=False)
@@ -26,7 +26,7 @@ def inspect(file: Annotated[str, typer.Argument(help="A Level-2 file: a path or 
 
     Example: satgrid-dask inspect granule.nc > product.toml
     """
-    from satgrid_dask.inputs.inspection import inspect_file
+    from satgrid_dask.tools.inspect.summary import inspect_file
 
     inspection = inspect_file(file)
     # As bytes, since TOML is UTF-8 whatever the terminal's encoding.

@@ -4,88 +4,71 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from satgrid_dask.cli import options
+from satgrid_dask.cli import flags
+from satgrid_dask.cli.flags import valued
 
 
 def submit(
     source: Annotated[str, Argument(metavar="SOURCE", help="A preset's name or a config file.")],
-    out: Annotated[str, Option("--out", "-o", metavar="OUT", help="OUT.zarr or OUT.nc.")],
+    out: Annotated[str, valued("OUT", "OUT.zarr or OUT.nc.", "--out", "-o")],
     files: Annotated[
         list[str] | None, Argument(metavar="[FILE]...", help="Files to grid, instead of a search.")
     ] = None,
     folder: Annotated[
-        str | None, Option(metavar="DIR", help="Search here, instead of the source's folder.")
+        str | None, valued("DIR", "Search here, instead of the source's folder.")
     ] = None,
-    res: Annotated[str, Option(metavar="DEG|DLAT,DLON", help="Cell size in degrees.")] = "1",
+    res: Annotated[str, valued("DEG|DLAT,DLON", "Cell size in degrees.")] = "1",
     bbox: Annotated[
-        str, Option(metavar="W,S,E,N", help="The grid's edges. W > E crosses the dateline.")
+        str, valued("W,S,E,N", "The grid's edges. W > E crosses the dateline.")
     ] = "-180,-90,180,90",
-    start: Annotated[
-        str | None, Option(metavar="DATE", help="First day. [default: the files' first]")
-    ] = None,
+    start: Annotated[str | None, valued("DATE", "First day. [default: the files' first]")] = None,
     stop: Annotated[
-        str | None, Option(metavar="DATE", help="Last day, inclusive. [default: the files' last]")
+        str | None, valued("DATE", "Last day, inclusive. [default: the files' last]")
     ] = None,
     step: Annotated[
-        str, Option(metavar="STEP", help="Length of the time bins: all, 6h, 1d, 8d, 1mo, 1y, ...")
+        str, valued("STEP", "Length of the time bins: all, 6h, 1d, 8d, 1mo, 1y, ...")
     ] = "all",
     window: Annotated[
-        float, Option(metavar="FACTOR", help="Moving window: each bin lasts this many steps.")
+        float, valued("FACTOR", "Moving window: each bin lasts this many steps.")
     ] = 1.0,
     method: Annotated[
         str | None,
-        Option(
-            metavar="NAME",
-            help="exact, subpixel, circle, center or gaussian. [default: the source's, or exact]",
+        valued(
+            "NAME", "exact, subpixel, circle, center or gaussian. [default: the source's, or exact]"
         ),
     ] = None,
     n_oversample: Annotated[
-        int | None,
-        Option(metavar="N", help="N × N points for subpixel and circle. [default: by size]"),
+        int | None, valued("N", "N × N points for subpixel and circle. [default: by size]")
     ] = None,
     exponents: Annotated[
-        str | None, Option(metavar="K1,K2,K3", help="Shape of gaussian. [default: 4,2,1]")
+        str | None, valued("K1,K2,K3", "Shape of gaussian. [default: 4,2,1]")
     ] = None,
     across_track_edge: Annotated[
         int | None,
-        Option(
-            metavar="0|1",
-            help="For gaussian: the corner from which the next one lies across track. "
+        valued(
+            "0|1",
+            "For gaussian: the corner from which the next one lies across track. "
             "[default: the source's]",
         ),
     ] = None,
     weighting: Annotated[
-        str, Option(metavar="area|footprint", help="Weigh by area covered, or each footprint as 1.")
+        str, valued("area|footprint", "Weigh by area covered, or each footprint as 1.")
     ] = "area",
     missing: Annotated[
-        str,
-        Option(metavar="joint|each", help="Require all variables to be valid, or take each alone."),
+        str, valued("joint|each", "Require all variables to be valid, or take each alone.")
     ] = "joint",
     stats: Annotated[
         list[str] | None,
-        Option(metavar="LIST", help="Besides the mean: std,count,coverage,min,max,uncertainty."),
+        valued("LIST", "Besides the mean: std,count,coverage,min,max,uncertainty."),
     ] = None,
-    min_coverage: Annotated[
-        float, Option(metavar="F", help="Blank the cells whose coverage is lower.")
-    ] = 0.0,
-    backend: Annotated[str, Option(metavar="NAME", help="cpu, cuda or sequential.")] = "cpu",
-    workers: options.Workers = None,
-    memory_limit: options.MemoryLimit = None,
-    processes: options.Processes = False,
-    scheduler: options.Scheduler = None,
-    scheduler_file: options.SchedulerFile = None,
-    cluster: options.ClusterFile = None,
-    tls_ca_file: options.TlsCaFile = None,
-    tls_cert: options.TlsCert = None,
-    tls_key: options.TlsKey = None,
+    min_coverage: Annotated[float, valued("F", "Blank the cells whose coverage is lower.")] = 0.0,
+    backend: Annotated[str, valued("NAME", "cpu, cuda or sequential.")] = "cpu",
     keep_going: Annotated[
         bool, Option("--keep-going", help="Skip files that cannot be read, and report them.")
     ] = False,
-    overwrite: options.Overwrite = False,
-    resume: options.Resume = False,
-    detach: options.Detach = False,
-    dry_run: options.DryRun = False,
-    report: options.ReportFile = None,
+    overwrite: flags.Overwrite = False,
+    *,
+    running: flags.Running,
 ) -> None:
     """Grid Level-2 files into a Zarr store or a NetCDF file.
 
@@ -96,28 +79,27 @@ def submit(
       satgrid-dask submit my.toml --start 2019-01-01 --stop 2023-12-31 --step 8d \\
           --res 0.05 --bbox -10,35,30,60 --cluster slurm.toml --resume -o europe.zarr
     """
-    from satgrid_dask.cli.running import carry_out
-    from satgrid_dask.clusters.choice import ClusterChoice
+    from satgrid_dask.cli.carry_out import carry_out
+    from satgrid_dask.config.loading import load_config
     from satgrid_dask.errors import ConfigError
-    from satgrid_dask.inputs.config import load_config
-    from satgrid_dask.outputs.target import mode_for, target_for
     from satgrid_dask.spec.grid import GridSpec
     from satgrid_dask.spec.job import Job, settings_for
     from satgrid_dask.spec.time import TimeSpec
+    from satgrid_dask.store.destination import destination_for, mode_for
 
     if files and folder:
         raise ConfigError(f"Give --folder or files, not both: {files[0]!r} is taken as a file.")
     config = load_config(source, folder)
-    west, south, east, north = options.numbers("--bbox", bbox, {4: "W,S,E,N"})
+    west, south, east, north = flags.numbers("--bbox", bbox, {4: "W,S,E,N"})
     job = Job(
         source=config,
-        grid=GridSpec(*options.cell_size(res), west=west, south=south, east=east, north=north),
+        grid=GridSpec(*flags.cell_size(res), west=west, south=south, east=east, north=north),
         time=TimeSpec(start, stop, step, window),
         settings=settings_for(
             config,
             method=method,
             n_oversample=n_oversample,
-            exponents=exponents and options.numbers("--exponents", exponents, {3: "K1,K2,K3"}),
+            exponents=exponents and flags.numbers("--exponents", exponents, {3: "K1,K2,K3"}),
             across_track_edge=across_track_edge,
             weighting=weighting,
             missing=missing,
@@ -127,16 +109,4 @@ def submit(
         ),
         files=tuple(files or ()),
     )
-    choice = ClusterChoice(
-        workers,
-        memory_limit,
-        processes,
-        scheduler,
-        scheduler_file,
-        cluster,
-        tls_ca_file,
-        tls_cert,
-        tls_key,
-    )
-    target = target_for(out, mode_for(overwrite, resume))
-    carry_out(job, target, choice, keep_going, detach, dry_run, report)
+    carry_out(job, destination_for(out, mode_for(overwrite, running.resume)), running, keep_going)

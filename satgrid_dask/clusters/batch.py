@@ -2,7 +2,6 @@
 
 import logging
 import shutil
-import warnings
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -14,14 +13,12 @@ from distributed import Client, Scheduler, Security, SpecCluster
 
 from satgrid_dask.clusters.batch_jobs import JOB_CLASSES, BatchQueue
 from satgrid_dask.clusters.cluster_file import BatchFile
+from satgrid_dask.clusters.dashboard import DASHBOARD, LOOPBACK, any_free_port
 from satgrid_dask.clusters.embedded import ReuseMemory
 from satgrid_dask.clusters.fleet import Demand, Fleet
 from satgrid_dask.clusters.watch import with_workers
 from satgrid_dask.clusters.work_folder import work_folder
 from satgrid_dask.errors import ConfigError
-
-# The dashboard has no login, so it is kept from the network even when the scheduler is not.
-_DASHBOARD_HOST = "127.0.0.1"
 
 
 @contextmanager
@@ -37,7 +34,7 @@ def start(file: BatchFile) -> Iterator[Client]:
             f"This machine has no interface {file.interface}. It has {', '.join(present)}."
         )
     security = Security.temporary() if file.tls else Security(require_encryption=False)
-    link = dask.config.get("distributed.dashboard.link").replace("{host}", _DASHBOARD_HOST)
+    link = dask.config.get("distributed.dashboard.link").replace("{host}", LOOPBACK)
     with (
         dask.config.set({"distributed.dashboard.link": link}),
         _scheduler(file, security) as cluster,
@@ -62,10 +59,9 @@ def _scheduler(file: BatchFile, security: Security) -> SpecCluster:
         "interface": file.interface,
         "port": 0,
         "dashboard": find_spec("bokeh") is not None,
-        "dashboard_address": f"{_DASHBOARD_HOST}:8787",
+        "dashboard_address": DASHBOARD,
     }
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Port 8787 is already in use")
+    with any_free_port():
         try:
             return SpecCluster(
                 scheduler={"cls": Scheduler, "options": options},

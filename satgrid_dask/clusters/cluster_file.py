@@ -7,8 +7,8 @@ from typing import Annotated, Any, Self
 from dask.utils import parse_bytes, parse_timedelta
 from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, model_validator
 
+from satgrid_dask.config.text import MAX_CONFIG_BYTES, parse_tables
 from satgrid_dask.errors import ConfigError, did_you_mean
-from satgrid_dask.inputs.config_text import MAX_CONFIG_BYTES, parse_tables
 from satgrid_dask.spec.base import Spec
 
 _LEAST_MEMORY = 400 << 20  # of a process: below this it would pause for good, with nothing to spill

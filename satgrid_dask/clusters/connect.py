@@ -2,12 +2,11 @@
 
 import signal
 from contextlib import AbstractContextManager
-from importlib.util import find_spec
 from typing import TYPE_CHECKING
 
 from satgrid_dask.clusters.choice import ClusterChoice
-from satgrid_dask.errors import ConfigError
-from satgrid_dask.worker_memory import memory_per_thread
+from satgrid_dask.clusters.executors import ClusterExecutor
+from satgrid_dask.errors import ConfigError, require
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -18,9 +17,9 @@ def connect(
 ) -> AbstractContextManager["Client"]:
     """A client with at least one worker. What is started for it is shut down on leaving."""
     if choice.joins:
-        from satgrid_dask.clusters import running
+        from satgrid_dask.clusters import scheduler
 
-        return running.start(choice)
+        return scheduler.start(choice)
     if choice.cluster_file is not None:
         return _from_file(choice.cluster_file, gpu)
     if gpu:
@@ -35,10 +34,10 @@ def connect(
 def expected_memory_per_thread(choice: ClusterChoice) -> int:
     """For planning, without starting anything."""
     if choice.joins:
-        from satgrid_dask.clusters import running
+        from satgrid_dask.clusters import scheduler
 
-        with running.join(choice) as client:
-            return memory_per_thread(client)
+        with scheduler.join(choice) as client:
+            return ClusterExecutor(client).memory_per_thread()
     if choice.cluster_file is not None:
         from satgrid_dask.clusters.cluster_file import load_cluster_file
 
@@ -58,23 +57,14 @@ def _from_file(path: str, gpu: bool) -> AbstractContextManager["Client"]:
     if file.gpus and not gpu:
         raise ConfigError(f"{path} asks for GPUs, which only --backend cuda uses.")
     if isinstance(file, KubernetesFile):
-        _require(file.kind, "kubernetes", ["dask_kubernetes"])
+        require("kubernetes", "A kubernetes cluster", "dask_kubernetes")
         from satgrid_dask.clusters import kubernetes
 
         return kubernetes.start(file)
-    _require(file.kind, "jobqueue", ["dask_jobqueue", *["cryptography"] * file.tls])
     on_interrupt = signal.getsignal(signal.SIGINT)
+    require("jobqueue", f"A {file.kind} cluster", "dask_jobqueue", *["cryptography"] * file.tls)
     from satgrid_dask.clusters import batch
 
     # Importing dask-jobqueue makes Ctrl-C exit with status 0, as if the job had succeeded.
     signal.signal(signal.SIGINT, on_interrupt)
     return batch.start(file)
-
-
-def _require(kind: str, extra: str, modules: list[str]) -> None:
-    for module in modules:
-        if find_spec(module) is None:
-            raise ConfigError(
-                f"A {kind} cluster needs the package {module.replace('_', '-')}. "
-                f"Install satgrid-dask[{extra}]."
-            )

@@ -1,7 +1,6 @@
 """A cluster on this machine, which listens on loopback only."""
 
 import logging
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib.util import find_spec
@@ -15,10 +14,10 @@ from distributed.comm import inproc
 from distributed.system import MEMORY_LIMIT
 
 from satgrid_dask.clusters.choice import ClusterChoice
+from satgrid_dask.clusters.dashboard import DASHBOARD, LOOPBACK, any_free_port
 from satgrid_dask.errors import ConfigError
 from satgrid_dask.tuning import dask_setup
 
-LOOPBACK = "127.0.0.1"
 _LEAST_MEMORY = 1 << 30  # fewer workers are started than would leave each with less
 _SMALLEST_LIMIT = 400 << 20  # below this a worker would pause for good, with nothing to spill
 _MOST_THREADS = 8  # beyond this, the Python between the kernels queues for the GIL
@@ -85,12 +84,11 @@ def start(choice: ClusterChoice, isolate: bool) -> Iterator[Client]:
         "options": {
             **place,
             "dashboard": False,
-            "dashboard_address": f"{LOOPBACK}:8787",
+            "dashboard_address": DASHBOARD,
         },
     }
     with dask.config.set(_CONFIG):
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Port 8787 is already in use")
+        with any_free_port():
             cluster = SpecCluster(
                 dict.fromkeys(range(workers if processes else 1), worker),
                 scheduler,

@@ -1,7 +1,6 @@
 """A cluster on this machine with one dask-cuda worker for each GPU. It listens on loopback only."""
 
 import logging
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -12,7 +11,8 @@ from dask.system import CPU_COUNT
 from distributed import Client
 
 from satgrid_dask.clusters.choice import ClusterChoice
-from satgrid_dask.clusters.embedded import AWAIT_RESTARTS, LOOPBACK, size_of
+from satgrid_dask.clusters.dashboard import DASHBOARD, LOOPBACK, any_free_port
+from satgrid_dask.clusters.embedded import AWAIT_RESTARTS, size_of
 from satgrid_dask.errors import ConfigError, SatgridError
 from satgrid_dask.kernels.cuda.device import INSTALL, require_driver
 
@@ -53,15 +53,14 @@ def _cluster(choice: ClusterChoice) -> Any:
         )
     workers, memory = size_of(replace(choice, workers=choice.workers or gpus))
     threads = max(min(CPU_COUNT // workers, memory // _MEMORY_PER_THREAD, _MOST_THREADS), 1)
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Port 8787 is already in use")
+    with any_free_port():
         return LocalCUDACluster(
             n_workers=workers,
             threads_per_worker=threads,
             memory_limit=memory,
             host=LOOPBACK,
             protocol="tcp",
-            dashboard_address=f"{LOOPBACK}:8787",
+            dashboard_address=DASHBOARD,
             worker_dashboard_address=f"{LOOPBACK}:0",
             silence_logs=logging.CRITICAL,
         )

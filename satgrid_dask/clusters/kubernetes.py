@@ -15,7 +15,7 @@ from tornado.ioloop import IOLoop
 
 from satgrid_dask.clusters.cluster_file import KubernetesFile
 from satgrid_dask.clusters.kubernetes_spec import cluster_spec
-from satgrid_dask.clusters.running import client_of
+from satgrid_dask.clusters.scheduler import client_of
 from satgrid_dask.clusters.watch import in_words, notify, with_workers
 from satgrid_dask.errors import SatgridError
 

@@ -19,7 +19,7 @@ from satgrid_dask.compat.specs import (
     SubpixelGridding,
     TimeSpec,
 )
-from satgrid_dask.inputs.config import load_config
+from satgrid_dask.config.loading import load_config
 
 __all__ = [
     "CenterPointGridding",

@@ -4,6 +4,7 @@ import warnings
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
+from satgrid_dask.clusters.launch import workers_of_caller
 from satgrid_dask.compat.rules import losses, losses_explained
 from satgrid_dask.compat.specs import (
     CenterPointGridding,
@@ -17,10 +18,9 @@ from satgrid_dask.compat.translation import PathLike, backend_for, center_job, l
 from satgrid_dask.engine.report import Report
 from satgrid_dask.engine.run import run_job
 from satgrid_dask.errors import ConfigError, SatgridWarning
-from satgrid_dask.launch import workers_of_caller
-from satgrid_dask.outputs.target import Target
 from satgrid_dask.spec.job import Job
 from satgrid_dask.spec.source import Source
+from satgrid_dask.store.destination import Destination
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -55,9 +55,9 @@ def grid_l2(
     """What `satgrid-dask l2` does. The method is `SubpixelGridding()` unless one is given."""
     _check_types(config, grid_spec, time_spec)
     method = _with_oversampling(footprint_method or SubpixelGridding(), n_oversample)
-    target, backend = output_for(outfile), backend_for(backend, client is not None)
-    job = l2_job(config, grid_spec, time_spec, target, method, compute_std, backend)
-    return _run(job, target, client, keep_going)
+    destination, backend = output_for(outfile), backend_for(backend, client is not None)
+    job = l2_job(config, grid_spec, time_spec, destination, method, compute_std, backend)
+    return _run(job, destination, client, keep_going)
 
 
 def grid_center(
@@ -77,12 +77,12 @@ def grid_center(
 ) -> Report:
     """What `satgrid-dask center` does."""
     _check_types(config, grid_spec, time_spec)
-    target, backend = output_for(outfile), backend_for(backend, client is not None)
+    destination, backend = output_for(outfile), backend_for(backend, client is not None)
     geolocation = geo_provider, geo_table, geo_cache
     job = center_job(
-        config, grid_spec, time_spec, target, *geolocation, veg_indices, compute_std, backend
+        config, grid_spec, time_spec, destination, *geolocation, veg_indices, compute_std, backend
     )
-    return _run(job, target, client, keep_going)
+    return _run(job, destination, client, keep_going)
 
 
 def _check_types(config: Any, grid_spec: Any, time_spec: Any) -> None:
@@ -109,10 +109,13 @@ def _with_oversampling(method: Any, n: int | None) -> FootprintMethod:
     return replace(method, n_oversample=n)
 
 
-def _run(job: Job, target: Target, client: "Client | None", keep_going: bool) -> Report:
+def _run(job: Job, destination: Destination, client: "Client | None", keep_going: bool) -> Report:
     with losses_explained(job):
         report = run_job(
-            job, target, workers_of_caller(job.settings.backend, client, keep_going), keep_going
+            job,
+            destination,
+            workers_of_caller(job.settings.backend, client, keep_going),
+            keep_going,
         )
     for message in filter(None, [*report["warnings"], losses(job, report)]):
         warnings.warn(message, SatgridWarning, stacklevel=3)

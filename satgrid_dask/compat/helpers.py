@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from satgrid_dask.errors import ConfigError
-from satgrid_dask.inputs import listing
-from satgrid_dask.inputs.search import Search
+from satgrid_dask.find import listing
+from satgrid_dask.find.search import Search
 from satgrid_dask.spec.dates import as_datetime, parse_date
 
 

@@ -9,13 +9,12 @@ from typing import Literal
 import numpy as np
 
 from satgrid_dask.compat.helpers import compute_n_oversample
-from satgrid_dask.engine.plan import NothingGridded
-from satgrid_dask.engine.report import Report
+from satgrid_dask.engine.report import NothingGridded, Report
 from satgrid_dask.errors import SatgridError
 from satgrid_dask.footprints import Footprints
+from satgrid_dask.grids.kinds import grid_for
 from satgrid_dask.kernels.boxes import EDGE
 from satgrid_dask.kernels.circle import ellipses_from_radii
-from satgrid_dask.kernels.placement import place
 from satgrid_dask.spec.grid import GridSpec
 from satgrid_dask.spec.job import FileRule, Job
 from satgrid_dask.spec.settings import Settings
@@ -79,7 +78,7 @@ def _count(
     lost: Footprints, fates: np.ndarray, grid: GridSpec, settings: Settings
 ) -> dict[str, int]:
     """Only what `submit` would grid is put down to the rules. The rest gets `submit`'s reason."""
-    placement, dropped = place(lost, grid, _as_submit(settings))
+    placement, dropped = grid_for(grid).place(lost, _as_submit(settings))
     landed = Counter(fates[placement.boxes[:, 1] > 0].tolist())
     return dropped | {_REASONS[fate]: count for fate, count in landed.items()}
 

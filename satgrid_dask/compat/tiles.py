@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from itertools import product
 
 from satgrid_dask.errors import ConfigError
-from satgrid_dask.inputs.geolocation.sinusoidal import TILES_ACROSS, TILES_DOWN, Tile
-from satgrid_dask.inputs.geolocation.tile_files import tile_path, write_tile_file
+from satgrid_dask.read.geolocation.sinusoidal import TILES_ACROSS, TILES_DOWN, Tile
+from satgrid_dask.read.geolocation.tile_files import tile_path, write_tile_file
 from satgrid_dask.spec.source import MAX_MODIS_PIXELS
 
 Ends = tuple[int | None, int | None]  # inclusive; None is the edge of the globe

@@ -1,4 +1,4 @@
-"""SatelliteGridding.jl's arguments as a job and a target. Its commands and functions share this."""
+"""SatelliteGridding.jl's arguments as a job and a destination, for commands and functions."""
 
 import os
 import warnings
@@ -16,14 +16,14 @@ from satgrid_dask.compat.specs import (
     job_time,
 )
 from satgrid_dask.errors import ConfigError, OutputError, SatgridWarning, did_you_mean
-from satgrid_dask.inputs import listing
-from satgrid_dask.inputs.contract import ReadRequest
-from satgrid_dask.inputs.geolocation.providers import check_geometry
-from satgrid_dask.outputs.target import Target, target_for
+from satgrid_dask.find import listing
+from satgrid_dask.read.geolocation.providers import check_geometry
+from satgrid_dask.read.request import ReadRequest
 from satgrid_dask.spec.filters import LOCAL_SOLAR_TIME
 from satgrid_dask.spec.job import Job, Layout
 from satgrid_dask.spec.settings import Settings
-from satgrid_dask.spec.source import Geolocation, Options, Source
+from satgrid_dask.spec.source import Geolocation, Source, SourceOptions
+from satgrid_dask.store.destination import Destination, destination_for
 
 PathLike = str | os.PathLike[str]
 
@@ -59,15 +59,15 @@ def backend_for(asked: str | None, on_cluster: bool) -> str:
     return choose("--backend", asked, _BACKENDS)
 
 
-def output_for(outfile: PathLike, resume: bool = False) -> Target:
-    return target_for(outfile, "resume" if resume else "clobber")
+def output_for(outfile: PathLike, resume: bool = False) -> Destination:
+    return destination_for(outfile, "resume" if resume else "clobber")
 
 
 def l2_job(
     source: Source,
     grid_spec: GridSpec,
     time_spec: TimeSpec,
-    target: Target,
+    destination: Destination,
     method: FootprintMethod,
     compute_std: bool,
     backend: str,
@@ -91,14 +91,14 @@ def l2_job(
     else:
         n = checked_oversampling(method.n_oversample)
         how = {"method": "circle" if circles else "subpixel", "n_oversample": n}
-    return _job(source, grid_spec, time_spec, target, compute_std, backend=backend, **how)
+    return _job(source, grid_spec, time_spec, destination, compute_std, backend=backend, **how)
 
 
 def center_job(
     source: Source,
     grid_spec: GridSpec,
     time_spec: TimeSpec,
-    target: Target,
+    destination: Destination,
     geo_provider: str,
     geo_table: PathLike | None,
     geo_cache: PathLike | None,
@@ -122,16 +122,18 @@ def center_job(
     for flag, given, user in (("--geoTable", table, "lut"), ("--geoCache", cache, "modis")):
         if given and source.provider != user:
             _warn(f"{flag} is not used: the geolocation provider is {source.provider}, not {user}.")
-    if source.options.geo_table and os.path.realpath(source.options.geo_table) == target.path:
-        raise OutputError(f"{target} is the --geoTable. Choose another output.")
-    return _job(source, grid_spec, time_spec, target, compute_std, backend=backend, method="center")
+    if source.options.geo_table and os.path.realpath(source.options.geo_table) == destination.path:
+        raise OutputError(f"{destination} is the --geoTable. Choose another output.")
+    return _job(
+        source, grid_spec, time_spec, destination, compute_std, backend=backend, method="center"
+    )
 
 
 def _job(
     source: Source,
     grid_spec: GridSpec,
     time_spec: TimeSpec,
-    target: Target,
+    destination: Destination,
     compute_std: bool,
     **settings: Any,
 ) -> Job:
@@ -151,7 +153,7 @@ def _job(
         time=job_time(time_spec),
         settings=Settings(weighting="footprint", stats=("std",) if compute_std else (), **settings),
         rule=JuliaRules(),
-        layout=layout if target.format == "netcdf" else None,
+        layout=layout if destination.format == "netcdf" else None,
     )
 
 
@@ -171,7 +173,9 @@ def _by_file_names(source: Source) -> Source:
 
 
 def _changed(source: Source, **options: Any) -> Source:
-    return Source(**{**dict(source), "options": Options(**{**dict(source.options), **options})})
+    return Source(
+        **{**dict(source), "options": SourceOptions(**{**dict(source.options), **options})}
+    )
 
 
 def _without(source: Source, paths: list[str | None], **fields: Any) -> Source:

@@ -1,21 +1,21 @@
-"""The task graph: one task for each file and region, and the tree that merges them.
+"""The task graph: one task for each file and sector, and the tree that merges them.
 
-The tree is fixed by the sorted file list. A slice's files are merged from left to right in runs of
-RUN, then the runs from left to right, then a bin's slices from left to right. How many partials
+The tree is fixed by the sorted file list. A slot's files are merged from left to right in runs of
+RUN, then the runs from left to right, then a bin's slots from left to right. How many partials
 one task takes, and how the grid is cut up, changes no bit of the result.
 """
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from itertools import groupby
 
 from dask.task_spec import TaskRef
 
 from satgrid_dask.engine import tasks
-from satgrid_dask.engine.executors import Graph, Key
+from satgrid_dask.engine.executor import Graph, Key
 from satgrid_dask.engine.plan import Plan
 from satgrid_dask.engine.tasks import Context, Span
-from satgrid_dask.outputs.chunks import ChunkWriter
 from satgrid_dask.spec.grid import Window
+from satgrid_dask.store.chunks import ChunkWriter
 
 RUN = 256
 
@@ -27,15 +27,14 @@ class GraphBuilder:
         self,
         plan: Plan,
         context: Context,
-        skipped: Collection[int] = (),
-        spans: Mapping[int, Mapping[int, Span]] | None = None,  # by file, then by region
+        spans: Mapping[int, Mapping[int, Span]] | None = None,  # by file, then by sector
     ) -> None:
         self.graph = Graph()
         self.context = self.graph.share(context)
-        self._plan, self._skipped, self._spans = plan, skipped, spans
-        self._merged_slices: dict[tuple[int, Window], Key] = {}
+        self._plan, self._skipped, self._spans = plan, plan.outcomes.skipped, spans
+        self._merged_slots: dict[tuple[int, Window], Key] = {}
 
-    def write(self, writer: ChunkWriter, time_bin: int, region: int, band: Window) -> Key:
+    def write(self, writer: ChunkWriter, time_bin: int, sector: int, band: Window) -> Key:
         return self.graph.add(
             self.graph.key("write-chunks", time_bin, band.row, band.col),
             tasks.write_chunks,
@@ -43,50 +42,50 @@ class GraphBuilder:
             writer,
             self._plan.schema.gridded,
             time_bin,
-            self._plan.timing.slices.of_bin[time_bin],
+            self._plan.axis.of_bin[time_bin],
             band,
-            *map(TaskRef, self._last_inputs(time_bin, region, band)),
+            *map(TaskRef, self._last_inputs(time_bin, sector, band)),
         )
 
-    def merged_bin(self, time_bin: int, region: int, band: Window) -> Key:
-        slices = self._plan.timing.slices.of_bin[time_bin]
-        return self._merge(self._last_inputs(time_bin, region, band), slices, band)
+    def merged_bin(self, time_bin: int, sector: int, band: Window) -> Key:
+        slots = self._plan.axis.of_bin[time_bin]
+        return self._merge(self._last_inputs(time_bin, sector, band), slots, band)
 
-    def file(self, number: int, region: int) -> Key:
-        key = self.graph.key("grid-file", number, region)
+    def file(self, number: int, sector: int) -> Key:
+        key = self.graph.key("grid-file", number, sector)
         if key not in self.graph:
             plan = self._plan
-            args = (plan.found.files[number].path, plan.timing.of_file[number])
-            if len(plan.regions) == 1:
+            args = (plan.outcomes.files[number].path, plan.slots_of_file[number])
+            if len(plan.sectors) == 1:
                 self.graph.add(key, tasks.grid_file, self.context, number, *args)
             else:
-                window = plan.regions.windows[region]
-                span = None if self._spans is None else self._spans[number][region]
-                self.graph.add(key, tasks.grid_file_in_region, self.context, *args, window, span)
+                window = plan.sectors.windows[sector]
+                span = None if self._spans is None else self._spans[number][sector]
+                self.graph.add(key, tasks.grid_file_in_sector, self.context, *args, window, span)
             self.graph.file_of[key] = number
         return key
 
-    def _last_inputs(self, time_bin: int, region: int, band: Window) -> list[Key]:
+    def _last_inputs(self, time_bin: int, sector: int, band: Window) -> list[Key]:
         """The few pieces whose merge is the bin."""
-        slices = self._plan.timing.slices.of_bin[time_bin]
-        if len(slices) == 1:
-            return self._slice_inputs(slices.start, region, band)
-        parts = [self._merged_slice(each, region, band) for each in slices]
-        return self._fold([key for key in parts if key], slices, band)
+        slots = self._plan.axis.of_bin[time_bin]
+        if len(slots) == 1:
+            return self._slot_inputs(slots.start, sector, band)
+        parts = [self._merged_slot(each, sector, band) for each in slots]
+        return self._fold([key for key in parts if key], slots, band)
 
-    def _merged_slice(self, number: int, region: int, band: Window) -> Key | None:
-        if (number, band) not in self._merged_slices:
-            inputs = self._slice_inputs(number, region, band)
+    def _merged_slot(self, number: int, sector: int, band: Window) -> Key | None:
+        if (number, band) not in self._merged_slots:
+            inputs = self._slot_inputs(number, sector, band)
             merged = self._merge(inputs, range(number, number + 1), band) if inputs else None
-            self._merged_slices[number, band] = merged
-        return self._merged_slices[number, band]
+            self._merged_slots[number, band] = merged
+        return self._merged_slots[number, band]
 
-    def _slice_inputs(self, number: int, region: int, band: Window) -> list[Key]:
+    def _slot_inputs(self, number: int, sector: int, band: Window) -> list[Key]:
         own = range(number, number + 1)
         wanted = [
-            (position // RUN, self.file(file, region))
-            for position, file in enumerate(self._plan.files_of_slice[number])
-            if file not in self._skipped and (self._spans is None or region in self._spans[file])
+            (position // RUN, self.file(file, sector))
+            for position, file in enumerate(self._plan.files_of_slot[number])
+            if file not in self._skipped and (self._spans is None or sector in self._spans[file])
         ]
         runs = [
             self._fold([key for _, key in run], own, band)
@@ -96,17 +95,17 @@ class GraphBuilder:
             return runs[0]
         return self._fold([self._merge(run, own, band) for run in runs], own, band)
 
-    def _fold(self, keys: Sequence[Key], slices: range, band: Window) -> list[Key]:
+    def _fold(self, keys: Sequence[Key], slots: range, band: Window) -> list[Key]:
         """Merge from the left until what remains is few enough for one task."""
-        fan_in = self._plan.regions.fan_in
+        fan_in = self._plan.sectors.fan_in
         inputs: list[Key] = []
         for key in keys:
             if len(inputs) == fan_in:
-                inputs = [self._merge(inputs, slices, band)]
+                inputs = [self._merge(inputs, slots, band)]
             inputs.append(key)
         return inputs
 
-    def _merge(self, keys: Sequence[Key], slices: range, band: Window) -> Key:
+    def _merge(self, keys: Sequence[Key], slots: range, band: Window) -> Key:
         key = self.graph.key("merge-partials", len(self.graph))
         refs = map(TaskRef, keys)
-        return self.graph.add(key, tasks.merge_partials, self.context, slices, band, *refs)
+        return self.graph.add(key, tasks.merge_partials, self.context, slots, band, *refs)

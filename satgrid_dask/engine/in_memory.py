@@ -9,20 +9,27 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from pydantic_core import to_jsonable_python
 
 from satgrid_dask.errors import ConfigError, SatgridWarning
 from satgrid_dask.footprints import Footprints, Variable
-from satgrid_dask.inputs.array_axes import Layout, check_labels, dims_of, layouts, ordered, shape_of
-from satgrid_dask.inputs.decoding import FLOAT_CEILING
-from satgrid_dask.inputs.fills import undeclared_fills
-from satgrid_dask.inputs.geolocation.base import mean_of_corners
-from satgrid_dask.kernels.driver import spread
-from satgrid_dask.kernels.placement import place
-from satgrid_dask.outputs.dataset import as_dataset
-from satgrid_dask.outputs.schema import schema_for
+from satgrid_dask.grids.grid import Grid
+from satgrid_dask.kernels.spread import spread
+from satgrid_dask.read.array_axes import (
+    ArrayAxes,
+    check_labels,
+    dims_of,
+    ordered,
+    possible_axes,
+    shape_of,
+)
+from satgrid_dask.read.decoding.codec import FLOAT_CEILING
+from satgrid_dask.read.decoding.fills import undeclared_fills
+from satgrid_dask.read.geolocation.locator import mean_of_corners
 from satgrid_dask.reduce.statistics import finaliser_for
-from satgrid_dask.spec.grid import GridSpec
 from satgrid_dask.spec.settings import Settings
+from satgrid_dask.store.dataset import as_dataset
+from satgrid_dask.store.schema import schema_for
 
 _ANY_BIN = (datetime(1970, 1, 1), datetime(1970, 1, 2))
 _EXPECTED_DROPS = {"outside_grid", "missing_value"}
@@ -32,7 +39,7 @@ def grid_arrays(
     lat: Any,
     lon: Any,
     values: Mapping[str, Any],
-    grid: GridSpec,
+    grid: Grid,
     settings: Settings,
     weights: Any,
     uncertainty: Mapping[str, Any],
@@ -44,8 +51,8 @@ def grid_arrays(
         raise ConfigError(f"uncertainty names {min(unknown)!r}, which is not among the values.")
     if ("uncertainty" in settings.stats) != bool(uncertainty):
         raise ConfigError("Give the statistic 'uncertainty' and the argument uncertainty together.")
-    layout = _layout(lat, values, weights, radius, settings)
-    shape, dims = layout.shape, layout.dims
+    axes = _axes(lat, values, weights, radius, settings)
+    shape, dims = axes.shape, axes.dims
     others = {"lat_corners": lat, "lon_corners": lon, "weights": weights, "radius": radius}
     errors = {f"uncertainty of {name}": each for name, each in uncertainty.items()}
     check_labels({**others, **values, **errors}, dims)
@@ -54,7 +61,7 @@ def grid_arrays(
         name: ordered(f"uncertainty of {name}", each, dims_of(values[name]) or dims)
         for name, each in uncertainty.items()
     }
-    geometry = _geometry(lat, lon, radius, layout, settings)
+    geometry = _geometry(lat, lon, radius, axes, settings)
     channels = {name: _channels(name, each, shape) for name, each in values.items()}
     for name, each in channels.items():
         _warn_of_fills(name, each[~np.isnan(each)])
@@ -79,13 +86,13 @@ def grid_arrays(
         _warn_of_fills("weights", weights[weights > 0])
         footprints = replace(footprints, weights=weights)
     dropped: Counter[str] = Counter()
-    placement, lost = place(_usable(footprints, settings, dropped), grid, settings)
+    placement, lost = grid.place(_usable(footprints, settings, dropped), settings)
     dropped.update(lost)
     if odd := {why: count for why, count in (+dropped).items() if why not in _EXPECTED_DROPS}:
         counts = ", ".join(f"{count:,} {why}" for why, count in odd.items())
         warnings.warn(f"Footprints were dropped: {counts}.", SatgridWarning, stacklevel=3)
     partial, finaliser = spread(placement, variables), finaliser_for(variables, settings)
-    record = {"grid": grid.model_dump(mode="json"), "settings": settings.model_dump(mode="json")}
+    record = to_jsonable_python({"grid": grid.spec, "settings": settings})
     arrays = {}
     for field in finaliser.fields:
         dense = finaliser.dense(partial, field, grid.whole)
@@ -119,14 +126,14 @@ def _warn_of_fills(what: str, valid: np.ndarray) -> None:
         )
 
 
-def _layout(
+def _axes(
     lat: Any, values: Mapping[str, Any], weights: Any, radius: Any, settings: Settings
-) -> Layout:
+) -> ArrayAxes:
     shape = shape_of("lat_corners", lat)
     if radius is not None and (settings.method != "circle" or len(shape) != 1):
         raise ConfigError("radius goes with the method circle, and with centres of shape (n,).")
     centres = radius is not None or settings.method == "center"
-    found = layouts(lat, values.values(), weights, radius is None, centres)
+    found = possible_axes(lat, values.values(), weights, radius is None, centres)
     if not found:
         raise ConfigError(
             f"The method {settings.method} needs corners of shape (n, 4), not {shape}."
@@ -142,16 +149,16 @@ def _layout(
 
 
 def _geometry(
-    lat: Any, lon: Any, radius: Any, layout: Layout, settings: Settings
+    lat: Any, lon: Any, radius: Any, axes: ArrayAxes, settings: Settings
 ) -> dict[str, np.ndarray]:
     """The fields of `Footprints` that say where they are."""
     lon = _floats("lon_corners", ordered("lon_corners", lon, dims_of(lat)))
     lat = _floats("lat_corners", lat)
     if lat.shape != lon.shape:
         raise ConfigError(f"The latitudes have shape {lat.shape} but the longitudes {lon.shape}.")
-    if layout.corner_axis is not None:
+    if axes.corner_axis is not None:
         lat, lon = (
-            np.ascontiguousarray(np.moveaxis(each, layout.corner_axis, -1)).reshape(-1, 4)
+            np.ascontiguousarray(np.moveaxis(each, axes.corner_axis, -1)).reshape(-1, 4)
             for each in (lat, lon)
         )
         if settings.method != "center":
@@ -161,7 +168,7 @@ def _geometry(
     if radius is None:
         return centres
     radii = np.broadcast_to(radius, lat.shape) if np.ndim(radius) == 0 else radius
-    radii = ordered("radius", radii, layout.dims)
+    radii = ordered("radius", radii, axes.dims)
     return {**centres, "radius": _one_each("radius", radii, lat.shape)}
 
 

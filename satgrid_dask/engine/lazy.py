@@ -11,28 +11,28 @@ from dask.highlevelgraph import HighLevelGraph
 from dask.task_spec import Task, TaskRef
 
 from satgrid_dask.engine import tasks
-from satgrid_dask.engine.executors import Key
+from satgrid_dask.engine.executor import Executor, Key
 from satgrid_dask.engine.graph import GraphBuilder
-from satgrid_dask.engine.plan import plan_job
+from satgrid_dask.engine.run import plan_job
 from satgrid_dask.errors import SatgridWarning
-from satgrid_dask.outputs.dataset import as_dataset
 from satgrid_dask.spec.job import Job
+from satgrid_dask.store.dataset import as_dataset
 
 # The scheduler that will compute the result is not known yet.
 _MEMORY_PER_THREAD = 3 << 30
 
 
-def lazy_dataset(job: Job) -> xr.Dataset:
-    plan = plan_job(job, _MEMORY_PER_THREAD)
+def lazy_dataset(job: Job, executor: Executor) -> xr.Dataset:
+    plan = plan_job(job, executor, _MEMORY_PER_THREAD)
     for warning in plan.warnings:
         warnings.warn(warning, SatgridWarning, stacklevel=3)
     context = replace(plan.context(), warn_at_once=True)
-    builder, regions = GraphBuilder(plan, context), plan.regions
-    bands = [(region, band) for region in range(len(regions)) for band in regions.bands(region)]
+    builder, sectors = GraphBuilder(plan, context), plan.sectors
+    bands = [(sector, band) for sector in range(len(sectors)) for band in sectors.bands(sector)]
     merged = {
-        (time_bin, band): builder.merged_bin(time_bin, region, band)
+        (time_bin, band): builder.merged_bin(time_bin, sector, band)
         for time_bin in range(len(plan.bins))
-        for region, band in bands
+        for sector, band in bands
     }
     heights = {band.row: band.rows for _, band in bands}
     widths = {band.col: band.cols for _, band in bands}

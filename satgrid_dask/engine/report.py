@@ -1,12 +1,14 @@
 """What became of each file and each footprint."""
 
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+from satgrid_dask.display import html_table, text_table
+from satgrid_dask.errors import InputError, SatgridError
+from satgrid_dask.find.finder import Discovery
 from satgrid_dask.redaction import redact
-from satgrid_dask.spec.base import html_table
 
 _MOST_LISTED = 5
 
@@ -23,11 +25,7 @@ class Report(dict[str, Any]):
     """The account of a job, as a dictionary that is ready for JSON. `str` gives a summary."""
 
     def __str__(self) -> str:
-        return "\n".join(
-            f"{title if row == 0 else '':<11} {line}"
-            for title, lines in self._sections().items()
-            for row, line in enumerate(lines)
-        )
+        return text_table(self._sections())
 
     def _repr_html_(self) -> str:
         return html_table("Report", self._sections())
@@ -54,42 +52,64 @@ class Report(dict[str, Any]):
         return {title: lines for title, lines in sections.items() if lines}
 
 
-def build_report(
-    paths: Sequence[str],
-    reports: Mapping[int, FileReport],
-    passed_over: Iterable[tuple[str, str]],
-    warnings: Iterable[str],
-    computed_bins: int,
-    kept_bins: int,
-) -> Report:
-    """Files of `paths` that have no report were not needed, because their bins were kept."""
-    skipped = list(passed_over)
-    found = len(paths) + len(skipped)
-    dropped: Counter[str] = Counter()
-    warned_of: dict[str, list[str]] = {}
-    for number, report in sorted(reports.items()):
-        dropped.update(report.dropped)
+class NothingGridded(SatgridError):
+    def __init__(self, report: Report) -> None:
+        super().__init__(report)
+        self.report = report
+
+    def __str__(self) -> str:
+        return f"No footprint was gridded, so nothing was written.\n{self.report}"
+
+
+class Outcomes:
+    """What has become of each file that was found, by its number."""
+
+    def __init__(self, found: Discovery) -> None:
+        self.files, self._passed_over = found.files, found.passed_over
+        self.skipped: set[int] = set()
+        self._reports: dict[int, FileReport] = {}
+
+    def record(self, number: int, report: FileReport) -> None:
+        if bool(self._reports.get(number, report).skipped) != bool(report.skipped):
+            raise InputError(
+                self.files[number].path,
+                "it failed after some time bins had used it, so it cannot be skipped whole",
+            )
+        self._reports[number] = report
         if report.skipped:
-            skipped.append((paths[number], report.skipped))
-        for warning in report.warnings:
-            warned_of.setdefault(warning, []).append(paths[number])
-    read = sum(report.read for report in reports.values())
-    of_files = [f"{_some(files)}: {warning}" for warning, files in warned_of.items()]
-    return Report(
-        files={
-            "found": found,
-            "gridded": sum(not report.skipped for report in reports.values()),
-            "unchanged": len(paths) - len(reports),
-            "skipped": [{"path": redact(path), "reason": redact(why)} for path, why in skipped],
-        },
-        footprints={
-            "read": read,
-            "gridded": read - dropped.total(),
-            "dropped": {why: count for why, count in dropped.most_common() if count},
-        },
-        bins={"computed": computed_bins, "kept": kept_bins},
-        warnings=[redact(warning) for warning in (*warnings, *of_files)],
-    )
+            self.skipped.add(number)
+
+    @property
+    def reasons(self) -> list[tuple[str, str]]:
+        """Each file that is left out, and why."""
+        skipped = [(self.files[at].path, self._reports[at].skipped) for at in sorted(self.skipped)]
+        return [(redact(path), redact(str(why))) for path, why in (*self._passed_over, *skipped)]
+
+    def report(self, warnings: Iterable[str] = (), computed: int = 0, kept: int = 0) -> Report:
+        """Files without an outcome were not needed, because their bins were kept."""
+        dropped: Counter[str] = Counter()
+        warned_of: dict[str, list[str]] = {}
+        for number, report in sorted(self._reports.items()):
+            dropped.update(report.dropped)
+            for warning in report.warnings:
+                warned_of.setdefault(warning, []).append(self.files[number].path)
+        read = sum(report.read for report in self._reports.values())
+        of_files = [f"{_some(files)}: {warning}" for warning, files in warned_of.items()]
+        return Report(
+            files={
+                "found": len(self.files) + len(self._passed_over),
+                "gridded": len(self._reports) - len(self.skipped),
+                "unchanged": len(self.files) - len(self._reports),
+                "skipped": [{"path": path, "reason": why} for path, why in self.reasons],
+            },
+            footprints={
+                "read": read,
+                "gridded": read - dropped.total(),
+                "dropped": {why: count for why, count in dropped.most_common() if count},
+            },
+            bins={"computed": computed, "kept": kept},
+            warnings=[redact(warning) for warning in (*warnings, *of_files)],
+        )
 
 
 def _some(paths: Sequence[str]) -> str:

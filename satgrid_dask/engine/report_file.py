@@ -5,8 +5,8 @@ import os
 
 from satgrid_dask.engine.report import Report
 from satgrid_dask.errors import ConfigError
-from satgrid_dask.outputs.folder import writing
 from satgrid_dask.storage import is_url
+from satgrid_dask.store.folder import writing
 
 
 def check_report_file(path: str) -> None:

@@ -8,32 +8,32 @@ import hashlib
 import json
 import uuid
 from collections import Counter
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
 
 from satgrid_dask.engine.plan import Plan
 from satgrid_dask.engine.tasks import traits
-from satgrid_dask.engine.timing import Extent
 from satgrid_dask.errors import OutputError
-from satgrid_dask.inputs.contract import InputFile
-from satgrid_dask.outputs.schema import FORMAT_VERSION
-from satgrid_dask.outputs.staging import LEDGER, Staging
+from satgrid_dask.find.finder import InputFile
 from satgrid_dask.redaction import redact
 from satgrid_dask.spec.dates import parse_date
 from satgrid_dask.spec.job import Job
+from satgrid_dask.spec.stored_job import differences
+from satgrid_dask.spec.time import Extent
+from satgrid_dask.store.schema import FORMAT_VERSION
+from satgrid_dask.store.staging import LEDGER, Staging
 
-Mark = dict[
-    str, Any
-]  # of one bin: its fingerprint, number of files, their first and last day, and its end
+# Of one bin: its fingerprint, number of files, their first and last day, and its end.
+Mark = dict[str, Any]
 
 
 @dataclass(frozen=True)
 class Standing:
     """The bins that need no work."""
 
-    stored: dict[int, Mark]  # in the store at the target
+    stored: dict[int, Mark]  # in the store at the destination
     staged: dict[int, Mark]  # in the staging folder
     warnings: tuple[str, ...] = ()
 
@@ -46,22 +46,22 @@ class History:
     """The store's ledger and an unfinished job's bins, as far as `job` may build on them."""
 
     def __init__(self, staging: Staging, job: Job) -> None:
-        self._staging, target = staging, staging.target
+        self._staging, destination = staging, staging.destination
         self._ledger: dict[str, Any] | None = None
         self._staged: dict[int, Mark] = {}
         self.job = job
-        if target.mode != "resume":
+        if destination.mode != "resume":
             return
         self._staged = staging.finished_bins()
-        if self._staged and staging.updates and not target.exists:
+        if self._staged and staging.updates and not destination.exists:
             self._staged = {}  # they would pass for a whole store
-        if self._staged and target.exists and any(_differences(staging.identity, _settings(job))):
+        if self._staged and destination.exists and _changes(staging.identity, _settings(job)):
             self._staged = {}  # an abandoned attempt must not stand in the way of the store
-        if target.exists and (not self._staged or staging.updates):
-            self._ledger = target.folder.read_json(LEDGER)
+        if destination.exists and (not self._staged or staging.updates):
+            self._ledger = destination.folder.read_json(LEDGER)
             if self._ledger is None:
                 raise OutputError(
-                    f"{target} has no record of its input files, so it cannot be resumed: "
+                    f"{destination} has no record of its input files, so it cannot be resumed: "
                     "`submit` did not write it."
                 )
             if job.time.start is None:  # the first files may be gone
@@ -80,7 +80,7 @@ class History:
             if name in times and counts[name] == 1
         }
 
-    def take_up(self, plan: Plan, skipped: Collection[int]) -> Standing:
+    def take_up(self, plan: Plan) -> Standing:
         """Make the staging folder ready for the bins that are left to do."""
         identity = identity_of(plan)
         self._compare(identity)
@@ -90,10 +90,10 @@ class History:
             or plan.bins[-1][1] < datetime.fromisoformat(earlier[-1]["end"])
         ):
             raise OutputError(
-                f"{self._staging.target} runs up to {earlier[-1]['end']}, past this job's stop "
-                f"({plan.job.time.stop}). --resume can only extend the time axis."
+                f"{self._staging.destination} runs up to {earlier[-1]['end']}, past this job's "
+                f"stop ({plan.job.time.stop}). --resume can only extend the time axis."
             )
-        now = [mark_of(plan, number, skipped) for number in range(len(plan.bins))]
+        now = [mark_of(plan, number) for number in range(len(plan.bins))]
         staged = {
             number: now[number]
             for number, mark in self._staged.items()
@@ -108,27 +108,27 @@ class History:
         return Standing(stored, staged, warnings)
 
     def _compare(self, identity: dict[str, Any]) -> None:
-        target = self._staging.target
-        earlier = {str(target): self._ledger["identity"]} if self._ledger else {}
-        earlier |= {f"{target}.partial": self._staging.identity} if self._staged else {}
+        destination = self._staging.destination
+        earlier = {str(destination): self._ledger["identity"]} if self._ledger else {}
+        earlier |= {f"{destination}.partial": self._staging.identity} if self._staged else {}
         for what, before in earlier.items():
-            if differences := list(_differences(before, identity)):
+            if changed := _changes(before, identity):
                 raise OutputError(
-                    f"{what} was begun with other settings: {'; '.join(differences)}. "
+                    f"{what} was begun with other settings: {'; '.join(changed)}. "
                     "Give the same settings, or discard it and start again with --overwrite."
                 )
 
 
 def identity_of(plan: Plan) -> dict[str, Any]:
     """What must stay the same for bins of two runs to belong in one store."""
-    variables = {each.name: traits(each) for each in plan.variables}
+    variables = {each.name: traits(each) for each in plan.probe.variables}
     return {**_settings(plan.job), "variables": variables}
 
 
-def mark_of(plan: Plan, time_bin: int, skipped: Collection[int]) -> Mark:
+def mark_of(plan: Plan, time_bin: int) -> Mark:
     """Skipped files are left out, so that a bin which lacks one is computed again."""
-    numbers = [each for each in plan.files_of_bin(time_bin) if each not in skipped]
-    files = [plan.found.files[each] for each in numbers]
+    numbers = [each for each in plan.files_of_bin(time_bin) if each not in plan.outcomes.skipped]
+    files = [plan.outcomes.files[each] for each in numbers]
     content = [*map(datetime.isoformat, plan.bins[time_bin]), *map(_identify, files)]
     fingerprint = hashlib.sha256(json.dumps(content).encode()).hexdigest()[:32]
     days = sorted(filter(None, (_day_of(plan, each) for each in numbers)))
@@ -146,9 +146,9 @@ def ledger_of(plan: Plan, marks: dict[int, Mark]) -> dict[str, Any]:
         "identity": identity_of(plan),
         "bins": [marks[number] for number in range(len(plan.bins))],
         "times": {
-            _identify(plan.found.files[number]): extent and [*map(datetime.isoformat, extent)]
-            for number, extent in sorted(plan.timing.extents.items())
-            if plan.found.files[number].stamp
+            _identify(plan.outcomes.files[number]): extent and [*map(datetime.isoformat, extent)]
+            for number, extent in sorted(plan.probe.slots.extents.items())
+            if plan.outcomes.files[number].stamp
         },
     }
 
@@ -157,7 +157,7 @@ def _still_stored(
     plan: Plan, earlier: Sequence[Mark], now: Sequence[Mark]
 ) -> tuple[dict[int, Mark], tuple[str, ...]]:
     """Archives are pruned from their old end, and that must not wear away years of results."""
-    days = (_day_of(plan, number) for number in range(len(plan.found.files)))
+    days = (_day_of(plan, number) for number in range(len(plan.outcomes.files)))
     oldest = min(filter(None, days), default="")
     stored, pruned, shrunk = {}, [], []
     for number, (before, mark) in enumerate(zip(earlier, now, strict=False)):
@@ -188,7 +188,7 @@ def _still_stored(
 
 
 def _day_of(plan: Plan, number: int) -> str | None:
-    period = plan.found.files[number].named_period or plan.timing.extents.get(number)
+    period = plan.outcomes.files[number].named_period or plan.probe.slots.extents.get(number)
     return period[0].date().isoformat() if period else None
 
 
@@ -207,17 +207,9 @@ def _settings(job: Job) -> dict[str, Any]:
     return record
 
 
-def _differences(before: Any, now: Any, key: str = "") -> Iterator[str]:
-    """Keys that one side lacks are compared only where the user names them."""
-    if isinstance(before, dict) and isinstance(now, dict):
-        named_by_user = key in ("source.grid", "source.uncertainty", "source.decode")
-        for name in {**before, **now}:
-            if named_by_user or (name in before and name in now):
-                yield from _differences(
-                    before.get(name), now.get(name), f"{key}.{name}".lstrip(".")
-                )
-    elif before != now:
-        yield f"{key} was {json.dumps(before)} and is now {json.dumps(now)}"
+def _changes(before: dict[str, Any], now: dict[str, Any]) -> list[str]:
+    unknown = () if "start" in now["time"] else ("time.start",)  # the files have yet to tell
+    return ["{} was {} and is now {}".format(*each) for each in differences(before, now, unknown)]
 
 
 def _identify(file: InputFile) -> str:

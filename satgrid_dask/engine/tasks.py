@@ -8,26 +8,28 @@ from typing import Any, TypeVar
 import numpy as np
 
 from satgrid_dask.engine.report import FileReport
+from satgrid_dask.engine.time_axis import TimeAxis
 from satgrid_dask.errors import InputError, SatgridError, SatgridWarning
 from satgrid_dask.footprints import Footprints, Variable
-from satgrid_dask.inputs.contract import ReadRequest
-from satgrid_dask.inputs.reader import read_granule
-from satgrid_dask.inputs.units import canonical_units
-from satgrid_dask.kernels.driver import spread
+from satgrid_dask.grids.grid import Grid
 from satgrid_dask.kernels.methods import METHODS
-from satgrid_dask.kernels.placement import Placement, place
-from satgrid_dask.outputs.chunks import ChunkWriter
-from satgrid_dask.outputs.schema import Gridded
+from satgrid_dask.kernels.placement import Placement
+from satgrid_dask.kernels.spread import spread
+from satgrid_dask.read.decoding.units import canonical_units
+from satgrid_dask.read.reader import read_granule
+from satgrid_dask.read.request import ReadRequest
 from satgrid_dask.redaction import redact
 from satgrid_dask.reduce.partial import Partial, merge
-from satgrid_dask.reduce.statistics import Field, Finaliser
-from satgrid_dask.spec.grid import Window
+from satgrid_dask.reduce.statistics import Finaliser, OutputField
+from satgrid_dask.spec.grid import Bounds, Window
 from satgrid_dask.spec.job import Job
+from satgrid_dask.store.chunks import ChunkWriter
+from satgrid_dask.store.schema import Gridded
 
 T = TypeVar("T")
 Span = tuple[int, int]
 
-# What a slice of time is to this run: in no bin, to be computed, or in bins kept from before.
+# What a slot of time is to this run: in no bin, to be computed, or in bins kept from before.
 GAP, WANTED, KEPT = range(3)
 _DROPPED_IN = {GAP: "outside_time_range", KEPT: "in_unchanged_bins"}
 _UNITS_OF = "units of the "
@@ -38,19 +40,20 @@ class Context:
     """What all tasks of a job share."""
 
     job: Job
+    grid: Grid
     request: ReadRequest
     variables: tuple[Variable, ...]
     described_by: str  # the file that `variables` were read from
     finaliser: Finaliser
-    edges: np.ndarray  # of the slices, datetime64[ms]
-    slice_states: np.ndarray
+    axis: TimeAxis
+    slot_states: np.ndarray
     keep_going: bool = False
     warn_at_once: bool = False  # a lazy result has no report to carry warnings
 
 
 @dataclass(frozen=True)
 class Piece:
-    """Partial grids by slice of time, and the reports of the files that went into them."""
+    """Partial grids by slot of time, and the reports of the files that went into them."""
 
     partials: dict[int, Partial] = field(default_factory=dict)
     reports: dict[int, FileReport] = field(default_factory=dict)
@@ -75,39 +78,39 @@ def require_gpu() -> None:
     require_device()
 
 
-def grid_file(context: Context, number: int, path: str, slices: range) -> Piece:
+def grid_file(context: Context, number: int, path: str, slots: range) -> Piece:
     """A whole file on the whole grid."""
     placed = or_skip(context.keep_going, _place, context, path, context.request)
     if isinstance(placed, FileReport):
         return Piece(reports={number: placed})
-    return Piece(_spread_by_slice(context, path, placed[0], slices), {number: placed[1]})
+    return Piece(_spread_by_slot(context, path, placed[0], slots), {number: placed[1]})
 
 
 def survey_file(
     shared: tuple[Context, tuple[int, int]], path: str
 ) -> tuple[FileReport, dict[int, Span]] | FileReport:
-    """A file's report, and the span of it that each region needs."""
-    context, region_shape = shared
+    """A file's report, and the span of it that each sector needs."""
+    context, sector_shape = shared
     placed = or_skip(context.keep_going, _place, context, path, context.request)
     if isinstance(placed, FileReport):
         return placed
-    return placed[1], placed[0].spans(*region_shape)
+    return placed[1], placed[0].spans(*sector_shape)
 
 
-def grid_file_in_region(
-    context: Context, path: str, slices: range, region: Window, span: Span | None
+def grid_file_in_sector(
+    context: Context, path: str, slots: range, sector: Window, span: Span | None
 ) -> Piece:
-    """A file on one region. It is never skipped here: other regions may already hold it."""
+    """A file on one sector. It is never skipped here: other sectors may already hold it."""
     request = context.request
     if context.job.rule is None:  # a rule looks at the file as a whole
-        request = replace(request, span=span, bbox=bbox_for(context.job, region))
+        request = replace(request, span=span, bbox=bbox_for(context.job, context.grid, sector))
     placement, _ = _place(context, path, request)
-    return Piece(_spread_by_slice(context, path, placement.within(region), slices))
+    return Piece(_spread_by_slot(context, path, placement.within(sector), slots))
 
 
-def merge_partials(context: Context, slices: range, window: Window, *pieces: Piece) -> Piece:
-    merged = merge(_partials(pieces, slices), window, context.finaliser.columns)
-    return Piece({slices.start: merged}, _reports(pieces))
+def merge_partials(context: Context, slots: range, window: Window, *pieces: Piece) -> Piece:
+    merged = merge(_partials(pieces, slots), window, context.finaliser.columns)
+    return Piece({slots.start: merged}, _reports(pieces))
 
 
 def write_chunks(
@@ -115,12 +118,12 @@ def write_chunks(
     writer: ChunkWriter,
     gridded: Sequence[Gridded],
     time_bin: int,
-    slices: range,
+    slots: range,
     window: Window,
     *pieces: Piece,
 ) -> tuple[dict[int, FileReport], bool]:
     """The last merge, one chunk at a time. Returns the reports, and whether any mean was found."""
-    partials, finaliser = _partials(pieces, slices), context.finaliser
+    partials, finaliser = _partials(pieces, slots), context.finaliser
     fields = {each.name: each for each in finaliser.fields}
     has_means = False
     for chunk in window.split(*writer.chunk_shape):
@@ -132,18 +135,22 @@ def write_chunks(
     return _reports(pieces), has_means
 
 
-def finalise(context: Context, wanted: Field, window: Window, piece: Piece) -> np.ndarray:
+def finalise(context: Context, wanted: OutputField, window: Window, piece: Piece) -> np.ndarray:
     """One block of a lazy array, from a piece that `merge_partials` made."""
     (merged,) = piece.partials.values()
     values = np.ascontiguousarray(context.finaliser.dense(merged, wanted, window))
     return values[None] if wanted.layer_dim else values
 
 
-def bbox_for(job: Job, window: Window) -> tuple[float, float, float, float] | None:
+def request_for(job: Job) -> ReadRequest:
+    """What to read of each file, anywhere and at any time."""
+    settings, geometry = job.settings, METHODS[job.settings.method].geometry
+    return ReadRequest(job.source, geometry, settings.missing, "uncertainty" in settings.stats)
+
+
+def bbox_for(job: Job, grid: Grid, window: Window) -> Bounds | None:
     """The box outside which footprints need not be read, if there is one."""
-    west, south, east, north = bounds = job.grid.bounds(window)
-    is_globe = east - west > 360 - 1e-9 and north - south > 180 - 1e-9
-    return bounds if METHODS[job.settings.method].stays_within_outline and not is_globe else None
+    return grid.reach(window) if METHODS[job.settings.method].stays_within_outline else None
 
 
 def _place(context: Context, path: str, request: ReadRequest) -> tuple[Placement, FileReport]:
@@ -153,11 +160,11 @@ def _place(context: Context, path: str, request: ReadRequest) -> tuple[Placement
     for warning in granule.warnings if context.warn_at_once else ():
         _warn(redact(f"{path}: {warning}"))
     dropped, settings = Counter(granule.dropped), job.settings
-    footprints = _in_wanted_slices(context, granule.footprints, dropped)
+    footprints = _in_wanted_slots(context, granule.footprints, dropped)
     if job.rule:
         footprints, settings, lost = job.rule.apply(footprints, job.grid, settings)
         dropped.update(lost)
-    placement, lost = place(footprints, job.grid, settings)
+    placement, lost = context.grid.place(footprints, settings)
     dropped.update(lost)
     return placement, FileReport(granule.read, dict(dropped), granule.warnings)
 
@@ -190,30 +197,24 @@ def traits(variable: Variable) -> dict[str, Any]:
     }
 
 
-def _slice_of(context: Context, times: np.ndarray) -> np.ndarray:
-    return np.searchsorted(context.edges, times, side="right") - 1
-
-
-def _in_wanted_slices(
-    context: Context, footprints: Footprints, dropped: Counter[str]
-) -> Footprints:
-    if footprints.times is None or (context.slice_states == WANTED).all():
+def _in_wanted_slots(context: Context, footprints: Footprints, dropped: Counter[str]) -> Footprints:
+    if footprints.times is None or not len(footprints) or (context.slot_states == WANTED).all():
         return footprints
-    states = context.slice_states[_slice_of(context, footprints.times)]
+    states = context.slot_states[context.axis.slots_of(footprints)]
     dropped.update({why: int((states == state).sum()) for state, why in _DROPPED_IN.items()})
     return footprints.take(np.flatnonzero(states == WANTED))
 
 
-def _spread_by_slice(
-    context: Context, path: str, placement: Placement, slices: range
+def _spread_by_slot(
+    context: Context, path: str, placement: Placement, slots: range
 ) -> dict[int, Partial]:
-    times = placement.footprints.times
     if not len(placement.boxes):
         return {}
-    if times is None:
-        return {slices.start: spread(placement, context.variables)}
-    first, last = _slice_of(context, np.array([times.min(), times.max()])).tolist()
-    if first not in slices or last not in slices:
+    if (times := placement.footprints.times) is None:
+        return {slots.start: spread(placement, context.variables)}
+    numbers = context.axis.slots_of(placement.footprints)
+    first, last = int(numbers.min()), int(numbers.max())
+    if first not in slots or last not in slots:
         raise SatgridError(
             f"{path} holds soundings from {times.min()} to {times.max()}, which its name does "
             "not lead one to expect, or it has changed since the job began. `submit` reads "
@@ -221,7 +222,6 @@ def _spread_by_slice(
         )
     if first == last:
         return {first: spread(placement, context.variables)}
-    numbers = _slice_of(context, times)
     order = np.argsort(numbers, kind="stable")
     present, starts = np.unique(numbers[order], return_index=True)
     return {
@@ -230,8 +230,8 @@ def _spread_by_slice(
     }
 
 
-def _partials(pieces: Iterable[Piece], slices: range) -> list[Partial]:
-    return [each for piece in pieces for at, each in piece.partials.items() if at in slices]
+def _partials(pieces: Iterable[Piece], slots: range) -> list[Partial]:
+    return [each for piece in pieces for at, each in piece.partials.items() if at in slots]
 
 
 def _reports(pieces: Iterable[Piece]) -> dict[int, FileReport]:

@@ -10,7 +10,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from satgrid_dask.jit import inline, kernel
-from satgrid_dask.spec.grid import GridSpec, Window
 
 # Degrees. A coordinate this near a cell's edge is on it: 0.3 and 3 × 0.1 differ as floats.
 EDGE = 3e-13
@@ -47,13 +46,11 @@ class Frame(NamedTuple):
     cols: int
 
 
-def frame_of(grid: GridSpec, window: Window) -> Frame:
-    dlat, dlon = grid.cell
-    rows, cols = grid.shape
-    pole_row = rows - 1 if grid.north == 90 else rows
-    return Frame(
-        grid.west, grid.south, dlon, dlat, 1 / dlon, 1 / dlat, pole_row, rows, cols, *window
-    )
+def frame_of(
+    west: float, south: float, cell: tuple[float, float], shape: tuple[int, int], holds_pole: bool
+) -> Frame:
+    (dlat, dlon), pole_row = cell, shape[0] - holds_pole
+    return Frame(west, south, dlon, dlat, 1 / dlon, 1 / dlat, pole_row, *shape, 0, 0, *shape)
 
 
 @inline
@@ -194,27 +191,30 @@ def find_spans(
     boxes: np.ndarray,
     index: np.ndarray,
     frame: Frame,
-    tile_rows: int,
-    tile_cols: int,
+    high: int,
+    wide: int,
     spans: np.ndarray,
 ) -> None:
-    """For each tile of the grid, the half-open span of `index` whose boxes touch it.
+    """For each sector of the grid, the half-open span of `index` whose boxes touch it.
 
-    `spans` is (rows of tiles, columns of tiles, 2) and starts as zeros.
+    `spans` is (rows of sectors, columns of sectors, 2) and starts as zeros.
     """
-    tile_row = tile_col = top = bottom = left = right = 0
+    sector_row = sector_col = top = bottom = left = right = 0
     for k in range(len(boxes)):
         row, rows, col, cols = box_at(boxes, k)
-        # Most boxes lie within the tile of the one before, which spares the divisions.
+        # Most boxes lie within the sector of the one before, which spares the divisions.
         if top <= row < row + rows <= bottom and left <= col < col + cols <= right:
-            spans[tile_row, tile_col, 1] = index[k] + 1
+            spans[sector_row, sector_col, 1] = index[k] + 1
             continue
         while rows > 0 and cols > 0:
-            tile_col = col // tile_cols
-            left, right = tile_col * tile_cols, min((tile_col + 1) * tile_cols, frame.grid_cols)
-            for tile_row in range(row // tile_rows, (row + rows - 1) // tile_rows + 1):
-                top, bottom = tile_row * tile_rows, (tile_row + 1) * tile_rows
-                if spans[tile_row, tile_col, 1] == 0:
-                    spans[tile_row, tile_col, 0] = index[k]
-                spans[tile_row, tile_col, 1] = index[k] + 1
+            sector_col = col // wide
+            left, right = (
+                sector_col * wide,
+                min((sector_col + 1) * wide, frame.grid_cols),
+            )
+            for sector_row in range(row // high, (row + rows - 1) // high + 1):
+                top, bottom = sector_row * high, (sector_row + 1) * high
+                if spans[sector_row, sector_col, 1] == 0:
+                    spans[sector_row, sector_col, 0] = index[k]
+                spans[sector_row, sector_col, 1] = index[k] + 1
             col, cols = (0 if right == frame.grid_cols else right), cols - (right - col)

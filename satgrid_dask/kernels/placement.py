@@ -15,10 +15,9 @@ from satgrid_dask.kernels.boxes import (
     clip_boxes,
     end_of_batch,
     find_spans,
-    frame_of,
 )
 from satgrid_dask.kernels.methods import METHODS, Shapes
-from satgrid_dask.spec.grid import BLOCK, GridSpec, Window
+from satgrid_dask.spec.grid import BLOCK, Window
 from satgrid_dask.spec.settings import Settings
 
 _BATCH_CELLS = 1 << 16  # few enough to stay in cache, many enough to hide the calls
@@ -60,13 +59,13 @@ class Placement:
         clip_boxes(self.boxes, frame, boxes)
         return replace(self, frame=frame, boxes=boxes)
 
-    def spans(self, tile_rows: int, tile_cols: int) -> dict[int, tuple[int, int]]:
-        """For each tile touched, numbered row by row, the span of the file that it needs."""
+    def spans(self, rows: int, cols: int) -> dict[int, tuple[int, int]]:
+        """For each sector touched, numbered row by row, the span of the file that it needs."""
         index = np.asarray(self.footprints.index, np.int64)
-        tiles = -(-self.frame.grid_rows // tile_rows), -(-self.frame.grid_cols // tile_cols)
-        spans = np.zeros((tiles[0] * tiles[1], 2), np.int64)
-        find_spans(self.boxes, index, self.frame, tile_rows, tile_cols, spans.reshape(*tiles, 2))
-        return {int(tile): tuple(spans[tile].tolist()) for tile in np.flatnonzero(spans[:, 1])}
+        down, across = -(-self.frame.grid_rows // rows), -(-self.frame.grid_cols // cols)
+        spans = np.zeros((down * across, 2), np.int64)
+        find_spans(self.boxes, index, self.frame, rows, cols, spans.reshape(down, across, 2))
+        return {int(at): tuple(spans[at].tolist()) for at in np.flatnonzero(spans[:, 1])}
 
     def batches(self) -> Iterator[Batch]:
         method = METHODS[self.settings.method]
@@ -82,14 +81,14 @@ class Placement:
 
 
 def place(
-    footprints: Footprints, grid: GridSpec, settings: Settings
+    footprints: Footprints, frame: Frame, settings: Settings
 ) -> tuple[Placement, dict[str, int]]:
     """Place footprints on the whole grid, and count those that do not land, by reason.
 
     Corners are put in order in place.
     """
     method = METHODS[settings.method]
-    shapes, frame = method.shapes(footprints), frame_of(grid, grid.whole)
+    shapes = method.shapes(footprints)
     boxes = np.zeros((len(footprints), 4), np.int32)
     fates = np.empty(len(footprints), np.uint8)
     method.locate(*shapes, *method.locate_options(settings), frame, boxes, fates)

@@ -58,19 +58,25 @@ def merge(partials: Sequence[Partial], window: Window, columns: Columns) -> Part
     keys = keys[np.diff(keys, prepend=-1) > 0]  # np.unique() hashes, which is slower here
     sums, block_size = columns.blank(len(keys) * BLOCK_CELLS), BLOCK_CELLS * columns.width
     for partial, blocks in chosen:
-        # Arrays that came over the wire may be read-only; one compiled form serves both.
-        source = partial.sums.reshape(-1, block_size)
-        source.flags.writeable = False
         places = np.searchsorted(keys, partial.keys[blocks])
-        _merge_blocks(sums.reshape(-1, block_size), places, source, blocks, columns)
+        source = partial.sums.reshape(-1, block_size)
+        merge_rows(sums.reshape(-1, block_size), places, source, blocks, columns)
     return Partial(keys, sums)
+
+
+def merge_rows(
+    sums: np.ndarray, places: np.ndarray, other: np.ndarray, rows: np.ndarray, columns: Columns
+) -> None:
+    """Merge `other[rows]` into `sums[places]`, in order. A row holds a cell, or a block of them."""
+    other = other.view()
+    other.flags.writeable = False  # as arrays from the wire may be; one compiled form serves both
+    _merge_blocks(sums, places, other, rows, columns)
 
 
 @kernel
 def _merge_blocks(
     sums: np.ndarray, blocks: np.ndarray, other: np.ndarray, others: np.ndarray, columns: Columns
 ) -> None:
-    """`sums` and `other` hold one block in each row."""
     for i in range(len(blocks)):
         into, part = sums[blocks[i]], other[others[i]]
         if columns.deviation != ABSENT:

@@ -1,6 +1,6 @@
 """The output variables: how each one follows from a cell's running sums."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -106,7 +106,7 @@ STATISTICS = {
 
 
 @dataclass(frozen=True)
-class Field:
+class OutputField:
     """One output variable: a statistic of one input variable, or of the cell as a whole."""
 
     statistic: str
@@ -150,12 +150,12 @@ class Field:
 class Finaliser:
     """Turns merged partials into the output variables of one job."""
 
-    fields: tuple[Field, ...]
+    fields: tuple[OutputField, ...]
     columns: Columns
     min_coverage: float
     min_count: int
 
-    def dense(self, partial: Partial, field: Field, window: Window) -> np.ndarray:
+    def dense(self, partial: Partial, field: OutputField, window: Window) -> np.ndarray:
         """`field` as float32 (layers, rows, cols), from a partial that lies within `window`."""
         layers = [
             partial.dense(self._cells(partial.sums, field, layer), window, field.empty)
@@ -163,7 +163,7 @@ class Finaliser:
         ]
         return layers[0][None] if len(layers) == 1 else np.stack(layers)
 
-    def _cells(self, table: np.ndarray, field: Field, layer: int) -> np.ndarray:
+    def _cells(self, table: np.ndarray, field: OutputField, layer: int) -> np.ndarray:
         statistic = STATISTICS[field.statistic]
         sums = Sums(table, self.columns, field.first_channel + layer, field.first_sigma_row + layer)
         with np.errstate(invalid="ignore", divide="ignore", over="ignore"):
@@ -194,11 +194,26 @@ def finaliser_for(
         earlier = variables[:position]
         channel, sigma_row = sum(each.layers for each in earlier), len(sigma_channels(earlier))
         fields += [
-            Field(name, variable, channel, sigma_row)
+            OutputField(name, variable, channel, sigma_row)
             for name in of_variable
             if name != "uncertainty" or variable.has_uncertainty
         ]
-    fields += [Field(name) for name in chosen if name not in of_variable]
+    fields += [OutputField(name) for name in chosen if name not in of_variable]
     return Finaliser(
         tuple(fields), columns_for(variables, settings), settings.min_coverage, min_count
     )
+
+
+def sums_behind(
+    weight: np.ndarray, values: Mapping[str, np.ndarray], columns: Columns
+) -> np.ndarray:
+    """The running sums of one channel that give these `values` of its statistics."""
+    table = columns.blank(len(weight))
+    table[:, WEIGHT], table[:, SUM] = weight, weight * values["mean"]
+    if "std" in values:
+        table[:, columns.deviation] = weight * values["std"] ** 2
+    if "uncertainty" in values:
+        table[:, columns.variance] = (weight * values["uncertainty"]) ** 2
+    for name in values.keys() & {"min", "max"}:
+        table[:, columns.minimum if name == "min" else columns.maximum] = values[name]
+    return table

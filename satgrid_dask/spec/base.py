@@ -1,10 +1,10 @@
 """The base of all specs: frozen, strict about names, and plain-spoken about mistakes."""
 
-from html import escape
 from typing import Any
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 
+from satgrid_dask.display import html_table
 from satgrid_dask.errors import ConfigError, did_you_mean
 from satgrid_dask.redaction import redact
 
@@ -29,26 +29,6 @@ class Spec(BaseModel):
 
     def _shown(self) -> dict[str, Any]:
         return self.model_dump(mode="json", exclude_none=True)
-
-
-def html_table(title: str, rows: dict[str, Any]) -> str:
-    """Names and values as a table for Jupyter."""
-
-    def cell(value: Any) -> str:
-        if isinstance(value, dict):
-            return "<br>".join(f"{escape(str(key))}: {cell(each)}" for key, each in value.items())
-        if isinstance(value, list | tuple):
-            return ("<br>" if any(" " in str(each) for each in value) else ", ").join(
-                map(cell, value)
-            )
-        return escape(redact(str(value)))
-
-    body = "".join(
-        f'<tr><th style="text-align:left">{escape(name)}</th>'
-        f'<td style="text-align:left">{cell(value)}</td></tr>'
-        for name, value in rows.items()
-    )
-    return f"<table><caption><b>{escape(title)}</b></caption>{body}</table>"
 
 
 def _explain(problem: Any, model: type[Spec]) -> str:

@@ -10,12 +10,12 @@ from satgrid_dask.spec.base import Spec
 from satgrid_dask.spec.limits import MAX_CELLS, MAX_CELLS_PER_AXIS
 
 BLOCK = 16  # cells along each side of a partial grid's block
-MAX_CHUNK = 512  # cells along each side of an output chunk
+Bounds = tuple[float, float, float, float]  # west, south, east, north; or the same in x and y
 _UNEVEN_CELLS = 1e-3  # lets 0.3333333 stand for a third of a degree
 
 
 class Window(NamedTuple):
-    """A rectangle of cells: a region of the work, or a chunk of the output."""
+    """A rectangle of cells: a sector of the work, or a chunk of the output."""
 
     row: int
     col: int
@@ -23,7 +23,7 @@ class Window(NamedTuple):
     cols: int
 
     def split(self, rows: int, cols: int) -> Iterator["Window"]:
-        """Tiles of at most `rows` by `cols`, row by row."""
+        """Windows of at most `rows` by `cols`, row by row."""
         last_row, last_col = self.row + self.rows, self.col + self.cols
         for row in range(self.row, last_row, rows):
             for col in range(self.col, last_col, cols):
@@ -89,23 +89,3 @@ class GridSpec(Spec):
         """A cell's height and width, such that the cells fill the box exactly."""
         rows, cols = self.shape
         return self.height / rows, self.width / cols
-
-    @property
-    def whole(self) -> Window:
-        return Window(0, 0, *self.shape)
-
-    @property
-    def chunk_shape(self) -> tuple[int, int]:
-        """Output chunks: near-equal, and whole blocks unless one chunk spans the axis."""
-
-        def side(cells: int) -> int:
-            chunks = math.ceil(cells / MAX_CHUNK)
-            return min(cells, math.ceil(cells / chunks / BLOCK) * BLOCK)
-
-        return side(self.shape[0]), side(self.shape[1])
-
-    def bounds(self, window: Window) -> tuple[float, float, float, float]:
-        """West, south, east and north of `window`; east may exceed 180."""
-        dlat, dlon = self.cell
-        west, south = self.west + window.col * dlon, self.south + window.row * dlat
-        return west, south, west + window.cols * dlon, south + window.rows * dlat

@@ -75,7 +75,7 @@ class Decoding(Spec):
         return Decoding(**{key: a if a is not None else b for key, (a, b) in pairs.items()})
 
 
-class Options(Decoding):
+class SourceOptions(Decoding):
     """The keys that [options], [circle], [center] and [modis] share."""
 
     method: Method | None = None
@@ -138,7 +138,7 @@ class Source(Spec):
     weight: Weight | None = None
     time: SoundingTime | None = None
     decode: dict[str, Decoding] = Field(default_factory=dict)  # by output name or path
-    options: Options = Field(default_factory=Options)
+    options: SourceOptions = Field(default_factory=SourceOptions)
 
     @property
     def provider(self) -> str:

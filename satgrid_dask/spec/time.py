@@ -2,7 +2,9 @@
 
 import calendar
 import re
+from collections.abc import Sequence
 from datetime import date, datetime, timedelta
+from functools import lru_cache
 from typing import Annotated, Any, Self
 
 from pydantic import Field, PlainValidator, field_validator, model_validator
@@ -13,6 +15,7 @@ from satgrid_dask.spec.dates import as_datetime, parse_date
 from satgrid_dask.spec.limits import MAX_TIME_BINS
 
 Period = tuple[datetime, datetime]  # half-open, naive UTC
+Extent = tuple[datetime, datetime] | None  # a file's first and last sounding
 Moment = Annotated[Any, PlainValidator(lambda value: None if value is None else parse_date(value))]
 
 _UNITS = {
@@ -101,30 +104,32 @@ class TimeSpec(Spec):
 
     def bins(self) -> list[Period]:
         try:
-            return self._bins()
+            return list(_bins(self))
         except (OverflowError, ValueError) as error:
             if isinstance(error, ConfigError):
                 raise
             raise ConfigError("The time bins run past the year 9999.") from None
 
-    def _bins(self) -> list[Period]:
-        start = as_datetime(self.start)
-        precision = timedelta(milliseconds=1) if isinstance(self.stop, datetime) else timedelta(1)
-        end = as_datetime(self.stop) + precision
-        if end <= start:
-            raise ConfigError(f"The stop ({self.stop}) lies before the start ({self.start}).")
-        if self.step == "all":
-            return [(start, end)]
-        count, unit = parse_step(self.step)
-        if unit in _HOURS and (end - start) / timedelta(hours=count * _HOURS[unit]) > MAX_TIME_BINS:
-            raise ConfigError(
-                f"{self.start} to {self.stop} in steps of {self.step} is over the limit of "
-                f"{MAX_TIME_BINS:,} time bins."
-            )
-        bins: list[Period] = []
-        while (first := advance(start, len(bins) * count, unit)) < end:
-            last = advance(start, (len(bins) + self.window) * count, unit)
-            if last <= first:
-                raise ConfigError(f"A window of {self.window:g} steps leaves the bins empty.")
-            bins.append((first, min(last, end) if self.cut_at_stop else last))
-        return bins
+
+@lru_cache(maxsize=4)  # validation, the search and the time axis all ask
+def _bins(time: TimeSpec) -> Sequence[Period]:
+    start = as_datetime(time.start)
+    precision = timedelta(milliseconds=1) if isinstance(time.stop, datetime) else timedelta(1)
+    end = as_datetime(time.stop) + precision
+    if end <= start:
+        raise ConfigError(f"The stop ({time.stop}) lies before the start ({time.start}).")
+    if time.step == "all":
+        return ((start, end),)
+    count, unit = parse_step(time.step)
+    if unit in _HOURS and (end - start) / timedelta(hours=count * _HOURS[unit]) > MAX_TIME_BINS:
+        raise ConfigError(
+            f"{time.start} to {time.stop} in steps of {time.step} is over the limit of "
+            f"{MAX_TIME_BINS:,} time bins."
+        )
+    bins: list[Period] = []
+    while (first := advance(start, len(bins) * count, unit)) < end:
+        last = advance(start, (len(bins) + time.window) * count, unit)
+        if last <= first:
+            raise ConfigError(f"A window of {time.window:g} steps leaves the bins empty.")
+        bins.append((first, min(last, end) if time.cut_at_stop else last))
+    return tuple(bins)

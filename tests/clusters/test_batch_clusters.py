@@ -30,7 +30,7 @@ from cluster_support import (
 
 from satgrid_dask.clusters.choice import ClusterChoice
 from satgrid_dask.clusters.connect import connect, expected_memory_per_thread
-from satgrid_dask.engine.executors import ClusterExecutor
+from satgrid_dask.clusters.executors import ClusterExecutor
 from satgrid_dask.errors import SatgridError
 
 _CONFIG = """

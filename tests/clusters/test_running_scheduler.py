@@ -25,9 +25,9 @@ from distributed import Security
 
 from satgrid_dask.clusters.choice import ClusterChoice
 from satgrid_dask.clusters.connect import connect, expected_memory_per_thread
-from satgrid_dask.clusters.running import join
-from satgrid_dask.detached import control
-from satgrid_dask.detached.records import ENDED
+from satgrid_dask.clusters.detached import control
+from satgrid_dask.clusters.detached.records import ENDED
+from satgrid_dask.clusters.scheduler import join
 from satgrid_dask.errors import SatgridError
 
 

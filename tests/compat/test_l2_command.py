@@ -274,7 +274,7 @@ def test_zarr_on_a_cluster_is_the_standard_dataset_and_can_be_resumed(capsys):
 
 
 def test_a_grid_split_into_regions_keeps_each_files_n(monkeypatch):
-    from satgrid_dask.engine.executors import InlineExecutor
+    from satgrid_dask.clusters.executors import InlineExecutor
 
     rng, cells = np.random.default_rng(4), Cells(-10, 10, -10, 10, 0.02, 0.02)
     small, large = random_quads(rng, 300, 0.03, east=0), random_quads(rng, 200, 0.2, west=0)
@@ -282,7 +282,7 @@ def test_a_grid_split_into_regions_keeps_each_files_n(monkeypatch):
     write_file("day_20180307.nc", {"lat_bnds": lat, "lon_bnds": lon, "x": lat[:, 0]})
     write_config(CORNERS + X)
     monkeypatch.setattr(InlineExecutor, "memory_per_thread", lambda self: 1 << 20)
-    monkeypatch.setattr("satgrid_dask.cli.running.expected_memory_per_thread", lambda _: 1 << 20)
+    monkeypatch.setattr("satgrid_dask.cli.carry_out.expected_memory_per_thread", lambda _: 1 << 20)
     assert "Regions     4 " in run(f"l2 -c c.toml {cells.flags} {ONE_DAY} --dry-run")
     run(f"l2 -c c.toml {cells.flags} {ONE_DAY} -o x.nc")
     files = [(date(2018, 3, 7), julia.quads(cells, lat, lon, lat[None, :, 0]))]

@@ -7,7 +7,7 @@ import xarray as xr
 from flat_files import load
 
 import satgrid_dask as sg
-from satgrid_dask.synthetic import write_orbits
+from satgrid_dask.tools.synthetic import write_orbits
 
 pytestmark = pytest.mark.skipif(not shutil.which("harpmerge"), reason="HARP is not installed")
 

@@ -164,7 +164,7 @@ def test_workers_that_cannot_see_the_files_or_run_another_version(orbits, tmp_pa
         setattr(pkgutil.resolve_name(owner), name, value)
 
     with connect(ClusterChoice(workers=1, processes=True)) as client:
-        folder = "satgrid_dask.outputs.folder:Folder"
+        folder = "satgrid_dask.store.folder:Folder"
         client.run(set_on_worker, folder, "names", lambda _: [])
         with pytest.raises(sg.SatgridError, match="cannot see the folder of the output"):
             submit()

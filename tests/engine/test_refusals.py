@@ -6,8 +6,8 @@ import pytest
 from flat_files import DEGREE, corner_series, flat_source, snapshot, write_flat
 
 import satgrid_dask as sg
-from satgrid_dask.outputs.staging import staged
-from satgrid_dask.outputs.target import target_for
+from satgrid_dask.store.destination import destination_for
+from satgrid_dask.store.staging import staged
 
 
 @pytest.fixture
@@ -62,7 +62,7 @@ def test_what_is_not_ours_is_never_replaced(run, tmp_path):
 
 
 def test_two_jobs_cannot_write_one_output(run, tmp_path):
-    with staged(target_for(tmp_path / "o.zarr", "create")):
+    with staged(destination_for(tmp_path / "o.zarr", "create")):
         with pytest.raises(sg.SatgridError, match="Another job"):
             run("o.zarr", overwrite=True)
         assert (tmp_path / "o.zarr.partial").exists()

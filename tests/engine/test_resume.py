@@ -17,9 +17,9 @@ from numpy import nan
 from numpy.testing import assert_array_equal
 
 import satgrid_dask as sg
-from satgrid_dask.engine import timing
-from satgrid_dask.outputs import staging
-from satgrid_dask.outputs.folder import Folder
+from satgrid_dask.engine import probe
+from satgrid_dask.store import staging
+from satgrid_dask.store.folder import Folder
 
 
 class Archive:
@@ -47,7 +47,12 @@ def archive(tmp_path):
 def test_nothing_changed_opens_one_file_header(archive, monkeypatch):
     assert archive.run()["bins"] == {"computed": 3, "kept": 0}
     before = snapshot(archive.out)
-    monkeypatch.setattr(timing, "read_time_range", lambda *_: pytest.fail("times are known"))
+
+    def without_times(path, request, times, variables, read=probe.read_header):
+        assert not times, "times are known"
+        return read(path, request, times, variables)
+
+    monkeypatch.setattr(probe, "read_header", without_times)
     report = archive.run()
     assert report["bins"] == {"computed": 0, "kept": 3}
     assert report["files"] == {"found": 3, "gridded": 0, "unchanged": 3, "skipped": []}

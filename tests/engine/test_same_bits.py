@@ -6,8 +6,8 @@ import pytest
 from flat_files import DEGREE, assert_same_bits, flat_source, load, write_flat
 
 import satgrid_dask as sg
+from satgrid_dask.clusters.executors import ClusterExecutor
 from satgrid_dask.engine import graph, run
-from satgrid_dask.engine.executors import ClusterExecutor
 
 GRID = sg.GridSpec(0.5, 0.25)
 TIME = sg.TimeSpec("2021-07-01", "2021-07-02", "1d", window=2)
@@ -44,10 +44,10 @@ def test_netcdf_holds_the_same_dataset(source, expected, client, tmp_path):
     assert load(tmp_path / "o.nc").identical(expected[0])
 
 
-def test_regions_and_waves(source, expected, client, tmp_path, monkeypatch):
+def test_sectors_and_waves(source, expected, client, tmp_path, monkeypatch):
     monkeypatch.setattr(ClusterExecutor, "memory_per_thread", lambda _: 50 << 20)
     monkeypatch.setattr(run, "_WAVE_TASKS", 40)
-    assert len(sg.plan(source, GRID, TIME, client=client, stats=STATS).regions) == 3
+    assert len(sg.plan(source, GRID, TIME, client=client, stats=STATS).sectors) == 3
     report = sg.submit(source, GRID, TIME, out=tmp_path / "o.zarr", client=client, stats=STATS)
     assert_same_bits(tmp_path / "o.zarr", expected[0])
     assert report["footprints"] == expected[1]["footprints"]
@@ -55,7 +55,7 @@ def test_regions_and_waves(source, expected, client, tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("method", ["subpixel", "circle", "center", "gaussian"])
-def test_regions_across_the_dateline(method, source, client, tmp_path, monkeypatch):
+def test_sectors_across_the_dateline(method, source, client, tmp_path, monkeypatch):
     grid = sg.GridSpec(0.2, 0.1, west=140, south=60, east=-140, north=90)
     job = {"client": client, "method": method, "stats": "std"}
     time = sg.TimeSpec("2021-07-01", "2021-07-01T03:00")

@@ -11,7 +11,7 @@ from numpy import nan
 from numpy.testing import assert_allclose, assert_array_equal
 
 import satgrid_dask as sg
-from satgrid_dask.engine import tasks
+from satgrid_dask.engine import probe, tasks
 
 
 def run(folder, time=None, extra="", **options):
@@ -181,3 +181,12 @@ def test_a_far_stop_does_not_wrap_round(tmp_path):
     write_flat(tmp_path, "20210701", [1])
     dataset = sg.grid(flat_source(tmp_path), DEGREE, sg.TimeSpec(stop="2999-12-31"))
     assert dataset.time_bnds.values[0, 1] == np.datetime64("3000-01-01")
+
+
+@pytest.mark.parametrize("step", ["all", "1d"])
+def test_a_file_is_probed_at_most_once(step, orbits, client, tmp_path, monkeypatch):
+    opened, read = Counter(), probe.read_header
+    monkeypatch.setattr(probe, "read_header", lambda *args: opened.update(args[:1]) or read(*args))
+    source, time = sg.load_config("tropomi_no2", orbits), sg.TimeSpec(step=step)
+    sg.submit(source, sg.GridSpec(5), time, out=tmp_path / "o.zarr", client=client)
+    assert list(opened.values()) == [1] * 30

@@ -1,6 +1,6 @@
 """Store a sample of the current format, once for each version.
 
-PYTHONPATH=tests/engine python tests/formats/make_sample.py
+PYTHONPATH=tests/support python tests/formats/make_sample.py
 """
 
 import contextlib
@@ -13,8 +13,8 @@ from unittest import mock
 from flat_files import DEGREE, TIME, flat_source, write_flat
 
 import satgrid_dask as sg
-from satgrid_dask.outputs.schema import FORMAT_VERSION
-from satgrid_dask.outputs.staging import Staging
+from satgrid_dask.store.schema import FORMAT_VERSION
+from satgrid_dask.store.staging import Staging
 
 
 def run(out, last_day, **options):

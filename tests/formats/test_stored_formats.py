@@ -7,8 +7,8 @@ import pytest
 import xarray as xr
 from make_sample import run
 
-from satgrid_dask.cli.results import merge
-from satgrid_dask.outputs.schema import FORMAT_VERSION
+from satgrid_dask.cli.results import export, merge, plot
+from satgrid_dask.store.schema import FORMAT_VERSION
 
 
 @pytest.fixture(params=range(1, FORMAT_VERSION + 1), autouse=True)
@@ -30,3 +30,11 @@ def test_outputs_merge(name):
 def test_stores_resume(name):
     assert run(name, 3, resume=True)["bins"] == {"computed": 1, "kept": 2}
     assert xr.open_zarr(name).x.values[:, 0, 0].tolist() == [1, 2, 3]
+
+
+@pytest.mark.parametrize("name", ["finished.zarr", "finished.nc"])
+def test_outputs_export_and_plot(name):
+    export(name, out="copy.nc")
+    assert xr.load_dataset("copy.nc").x.values[:, 0, 0].tolist() == [1, 2]
+    plot(name, out="map.png")
+    assert Path("map.png").read_bytes().startswith(b"\x89PNG")

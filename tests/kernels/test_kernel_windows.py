@@ -7,8 +7,8 @@ from kernel_references import REFERENCES
 from kernel_traps import GRIDS, TRAPS, random_quads
 
 from satgrid_dask.footprints import Variable
-from satgrid_dask.kernels.driver import spread
-from satgrid_dask.kernels.placement import place
+from satgrid_dask.grids.kinds import grid_for
+from satgrid_dask.kernels.spread import spread
 from satgrid_dask.reduce.columns import SHARE, SUM
 from satgrid_dask.spec.grid import GridSpec, Window
 from satgrid_dask.spec.settings import Settings
@@ -27,12 +27,12 @@ VALUES = np.random.default_rng(8).normal(size=len(QUADS))
 def test_windows_hold_the_bits_of_the_whole_grid(method, grid):
     grid, settings = GRIDS[grid], Settings(method=method, stats="std,count,coverage")
     footprints = footprints_of(QUADS, method, VALUES, index=3 * np.arange(len(QUADS)))
-    placement, _ = place(footprints, grid, settings)
+    placement, _ = grid_for(grid).place(footprints, settings)
     whole = sums_of(spread(placement, X), grid)
     assert whole.any()
     for tile in ((48, 32), (16, 1024)):
         spans, pieces = placement.spans(*tile), np.zeros_like(whole)
-        for number, window in enumerate(grid.whole.split(*tile)):
+        for number, window in enumerate(grid_for(grid).whole.split(*tile)):
             first, end = spans.get(number, (0, 0))
             needed = np.flatnonzero((footprints.index >= first) & (footprints.index < end))
             pieces += sums_of(spread(placement.take(needed).within(window), X), grid)
@@ -59,7 +59,7 @@ def test_the_size_of_batches_and_what_is_kept_between_passes_change_nothing(meth
     settings = Settings(method=method, stats="std")
     expected = partial_of(footprints_of(QUADS, method, VALUES), GRIDS["global"], settings)
     monkeypatch.setattr("satgrid_dask.kernels.placement._BATCH_CELLS", 50)
-    monkeypatch.setattr("satgrid_dask.kernels.driver._MOST_SHARES_KEPT", 200)
+    monkeypatch.setattr("satgrid_dask.kernels.spread._MOST_SHARES_KEPT", 200)
     got = partial_of(footprints_of(QUADS, method, VALUES), GRIDS["global"], settings)
     assert np.array_equal(got.sums, expected.sums)
 
@@ -92,13 +92,15 @@ def test_read_only_corners_are_put_in_order_in_a_copy():
 @pytest.mark.parametrize("method", REFERENCES)
 def test_geometry_of_another_length_than_the_values_is_refused(method):
     with pytest.raises(ValueError, match="not those of 3 footprints"):
-        place(footprints_of(QUADS, method, [1, 2, 3]), GRIDS["global"], Settings(method=method))
+        grid_for(GRIDS["global"]).place(
+            footprints_of(QUADS, method, [1, 2, 3]), Settings(method=method)
+        )
 
 
 def test_spans_name_the_first_and_last_footprint_of_each_tile():
     quads = [TRAPS[name] for name in ("plain", "across the dateline", "a point", "clockwise")]
     footprints = footprints_of(quads, "exact", index=np.array([4, 7, 8, 20]))
-    placement, _ = place(footprints, GRIDS["global"], Settings())
+    placement, _ = grid_for(GRIDS["global"]).place(footprints, Settings())
     assert placement.spans(96, 128) == {0: (7, 8), 2: (7, 8), 4: (4, 21)}
 
 
@@ -116,6 +118,6 @@ def test_cost_follows_the_cells_touched():
 
 
 def test_a_window_must_start_on_a_block():
-    placement, _ = place(footprints_of(QUADS, "exact"), GRIDS["global"], Settings())
+    placement, _ = grid_for(GRIDS["global"]).place(footprints_of(QUADS, "exact"), Settings())
     with pytest.raises(ValueError, match="block"):
         placement.within(Window(8, 0, 16, 16))

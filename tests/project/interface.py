@@ -14,7 +14,7 @@ import typer
 import satgrid_dask as sg
 from satgrid_dask.cli.app import app
 from satgrid_dask.clusters import cluster_file
-from satgrid_dask.inputs.config import preset_names
+from satgrid_dask.config.loading import preset_names
 from satgrid_dask.spec.source import Source
 
 MODULES = {

@@ -14,7 +14,7 @@ from satgrid_dask.cli.app import app
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 # These need a cluster, a GPU or another product's files. Their flags are checked here, and
-# tests/clusters, tests/gpu and tests/compat run their like.
+# tests/clusters, tests/kernels/cuda and tests/compat run their like.
 NOT_RUN = re.compile(r"--cluster|--scheduler|cuda|^satgrid-dask (l2|center|modis-geolocation) ")
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from satgrid_dask.errors import SatgridError
-from satgrid_dask.kernels.cuda.sources import OPTIONS, source_of
+from satgrid_dask.kernels.cuda.program import OPTIONS, source_of
 
 DeviceArray = Any  # cupy.ndarray
 

@@ -1,5 +1,6 @@
 """A small job done on both the GPU and the CPU, before a GPU's results are trusted."""
 
+from collections.abc import Callable
 from functools import cache
 
 import numpy as np
@@ -7,12 +8,12 @@ import numpy as np
 from satgrid_dask.errors import SatgridError
 from satgrid_dask.footprints import Footprints, Variable
 from satgrid_dask.kernels.blocks import allocate_blocks
+from satgrid_dask.kernels.boxes import frame_of
 from satgrid_dask.kernels.cuda.filling import fill
-from satgrid_dask.kernels.driver import spread
 from satgrid_dask.kernels.methods import METHODS
 from satgrid_dask.kernels.placement import place
 from satgrid_dask.reduce.columns import columns_for, sigma_channels
-from satgrid_dask.spec.grid import GridSpec
+from satgrid_dask.reduce.partial import BLOCK_CELLS
 from satgrid_dask.spec.settings import Settings
 
 _VARIABLES = (Variable("positive"), Variable("negative", has_uncertainty=True))
@@ -21,15 +22,14 @@ _COUNT = 500
 
 
 @cache
-def check_method(method: str) -> None:
+def check_method(method: str, fill_on_cpu: Callable[..., None]) -> None:
     settings = Settings.model_validate({"method": method, "missing": "each", "stats": _STATS})
-    placement, _ = place(_footprints(method), GridSpec(0.5, 0.75), settings)
-    expected = spread(placement, _VARIABLES).sums
+    globe = frame_of(-180.0, -90.0, (0.5, 0.75), (360, 480), True)
+    placement, _ = place(_footprints(method), globe, settings)
     columns = columns_for(_VARIABLES, settings)
-    sums, (_, table) = (
-        columns.blank(len(expected)),
-        allocate_blocks(placement.boxes, placement.frame),
-    )
+    keys, table = allocate_blocks(placement.boxes, placement.frame)
+    expected, sums = (columns.blank(len(keys) * BLOCK_CELLS) for _ in range(2))
+    fill_on_cpu(expected, table, placement, columns, sigma_channels(_VARIABLES))
     fill(sums, table, placement, columns, sigma_channels(_VARIABLES))
     if wrong := np.count_nonzero(~np.isclose(sums, expected, rtol=1e-9, atol=1e-15)):
         raise SatgridError(

@@ -1,0 +1,59 @@
+"""Carrying out a job from the command line."""
+
+import os
+import sys
+from typing import TYPE_CHECKING
+
+from satgrid_dask.cli.flags import Running
+from satgrid_dask.cli.progress import progress_bar
+from satgrid_dask.clusters.connect import expected_memory_per_thread
+from satgrid_dask.clusters.executors import InlineExecutor
+from satgrid_dask.clusters.launch import workers_for
+from satgrid_dask.engine.report import NothingGridded, Report
+from satgrid_dask.engine.report_file import check_report_file, save_report
+from satgrid_dask.engine.run import plan_job, run_job
+from satgrid_dask.errors import ConfigError
+from satgrid_dask.spec.job import Job
+from satgrid_dask.store.destination import Destination
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+
+def carry_out(
+    job: Job, destination: Destination, running: Running, keep_going: bool
+) -> Report | None:
+    """Returns the report, if the job was run here and now."""
+    choice, report_file = running.choice, running.report
+    workers = workers_for(job.settings.backend, choice, keep_going, _announce)
+    if running.dry_run:
+        print(plan_job(job, InlineExecutor(), expected_memory_per_thread(choice), keep_going))
+        if destination.mode == "resume" and destination.exists:
+            print("This is the whole job. --resume will leave out the bins that are up to date.")
+        if report_file:
+            print(f"A dry run has no report, so {report_file} is not written.")
+        return None
+    if report_file and os.path.realpath(report_file).startswith(destination.path + os.sep):
+        raise ConfigError(f"--report must lie outside the output, not in {destination}.")
+    if running.detach:
+        from satgrid_dask.cli.jobs import leave_on_scheduler
+
+        leave_on_scheduler(job, destination, choice, keep_going, report_file)
+        return None
+    if report_file:
+        check_report_file(report_file)
+    try:
+        with progress_bar() as progress:
+            report = run_job(job, destination, workers, keep_going, progress)
+    except NothingGridded as error:
+        if report_file:
+            save_report(error.report, report_file)
+        raise
+    print(report)
+    if report_file:
+        save_report(report, report_file)
+    return report
+
+
+def _announce(client: "Client") -> None:
+    print(f"Dashboard   {client.dashboard_link}", file=sys.stderr)

@@ -1,0 +1,34 @@
+"""All that a driver needs to know."""
+
+import os
+from dataclasses import dataclass, field
+
+from satgrid_dask.find.listing import absolute
+from satgrid_dask.spec.job import Job
+from satgrid_dask.store.destination import Destination
+
+
+@dataclass(frozen=True)
+class Order:
+    job: Job = field(repr=False)
+    destination: Destination = field(repr=False)
+    keep_going: bool
+    report_file: str | None
+    worker_timeout: float
+
+
+def anchored(job: Job) -> Job:
+    """`job` with its paths as this process understands them, for a process that runs elsewhere."""
+    source, options = job.source, job.source.options
+    tables = {
+        name: absolute(path)
+        for name in ("geo_table", "geo_cache")
+        if (path := getattr(options, name))
+    }
+    paths = {
+        "folder": source.folder and absolute(source.folder),
+        "file_pattern": source.file_pattern and os.path.expanduser(source.file_pattern),
+        "options": options.model_copy(update=tables),
+    }
+    files = tuple(map(absolute, job.files))
+    return job.model_copy(update={"source": source.model_copy(update=paths), "files": files})

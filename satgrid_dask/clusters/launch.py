@@ -1,0 +1,62 @@
+"""Where the engine meets a cluster: the workers that every entry point runs its job on."""
+
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from typing import TYPE_CHECKING
+
+from satgrid_dask.clusters.choice import ClusterChoice
+from satgrid_dask.clusters.connect import connect
+from satgrid_dask.clusters.executors import ClusterExecutor, InlineExecutor
+from satgrid_dask.engine.executor import Executor
+from satgrid_dask.errors import ConfigError
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+
+def workers_for(
+    backend: str,
+    choice: ClusterChoice,
+    keep_going: bool = False,
+    on_connect: Callable[["Client"], None] = lambda client: None,
+) -> AbstractContextManager[Executor]:
+    """Nothing starts until the result is entered."""
+    if backend != "sequential":
+        return _on_cluster(choice, keep_going, backend == "cuda", on_connect)
+    if choice.flags:
+        raise ConfigError(
+            f"The sequential back end uses no cluster, so {choice.flags[0]} cannot apply."
+        )
+    return nullcontext(InlineExecutor())
+
+
+def workers_of_caller(
+    backend: str, client: "Client | None", keep_going: bool
+) -> AbstractContextManager[Executor]:
+    """For callers in Python: `client`, or else the current client, or else an embedded cluster."""
+    if isinstance(client, str):
+        raise ConfigError(f"client must be a distributed.Client. Give Client({client!r}).")
+    if backend == "sequential":
+        if client:
+            raise ConfigError("The sequential back end uses no cluster, so it takes no client.")
+    elif client := client or current_client():
+        return nullcontext(ClusterExecutor(client))
+    return workers_for(backend, ClusterChoice(), keep_going)
+
+
+def current_client() -> "Client | None":
+    from distributed import default_client
+
+    try:
+        return default_client()
+    except ValueError:
+        return None
+
+
+@contextmanager
+def _on_cluster(
+    choice: ClusterChoice, keep_going: bool, gpu: bool, on_connect: Callable[["Client"], None]
+) -> Iterator[Executor]:
+    with connect(choice, isolate=keep_going, gpu=gpu) as client:
+        on_connect(client)
+        yield ClusterExecutor(client)

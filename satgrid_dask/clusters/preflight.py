@@ -1,0 +1,76 @@
+"""Checks of a cluster's workers, before any work is given to them."""
+
+import os
+import uuid
+from collections.abc import Sequence
+
+from distributed import Client
+
+from satgrid_dask.errors import SatgridError
+from satgrid_dask.store.folder import folder_at
+from satgrid_dask.version import __version__
+
+
+def check_workers(client: Client, paths: Sequence[str], staging: str) -> None:
+    if client.scheduler.address.startswith("inproc://"):
+        return
+    check_versions(client)
+    folder, mark = folder_at(staging), f".probe-{uuid.uuid4().hex}"
+    folder.write({mark: b"?"})
+    try:
+        for worker, problem in _on_workers(client, _access_problem, paths, staging, mark):
+            if problem:
+                raise SatgridError(
+                    f"The worker {worker} {problem}. "
+                    "Inputs and output must lie on storage that all workers share."
+                )
+    finally:
+        folder.remove(mark)
+
+
+def check_versions(client: Client, of_workers: bool = True) -> None:
+    # Nested, so that it travels by value and runs where satgrid-dask is missing.
+    def installed_version() -> str:
+        try:
+            from satgrid_dask.version import __version__ as installed
+        except ImportError:
+            return "none"
+        return installed
+
+    versions = {"The scheduler": client.run_on_scheduler(installed_version)}
+    for worker, found in _on_workers(client, installed_version) if of_workers else ():
+        versions[f"The worker {worker}"] = found
+    for who, version in versions.items():
+        if version != __version__:
+            has = "no satgrid-dask" if version == "none" else f"satgrid-dask {version}"
+            raise SatgridError(f"{who} has {has}, but this is {__version__}. Install the same.")
+
+
+def _on_workers(client: Client, *call: object) -> list[tuple[str, str]]:
+    """A worker that has just left gives no answer, and is no reason to stop."""
+    answers = client.run(*call, on_error="return")
+    for worker, answer in answers.items():
+        if isinstance(answer, Exception) and not isinstance(answer, OSError):
+            raise SatgridError(f"The worker {worker} cannot run satgrid-dask: {answer}")
+    return [(worker, answer) for worker, answer in answers.items() if isinstance(answer, str)]
+
+
+def _access_problem(paths: Sequence[str], staging: str, mark: str) -> str:
+    """Runs on each worker. The client's mark tells shared storage from a namesake on local disk."""
+    output = staging.removesuffix(".partial")
+    for path in paths:
+        try:
+            if not folder_at(path).exists():
+                return f"cannot see the input {path}"
+        except (OSError, SatgridError) as error:
+            return f"cannot see the input {path} ({error})"
+    try:
+        folder = folder_at(staging)
+        if mark not in folder.names():
+            return f"cannot see the folder of the output {output}"
+        own = f"{mark}-{os.getpid()}-{uuid.uuid4().hex}"
+        folder.write({own: b"!"})
+        folder.remove(own)
+    except (OSError, SatgridError) as error:
+        return f"cannot write beside the output {output} ({error})"
+    return ""

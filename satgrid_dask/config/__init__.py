@@ -1,0 +1,1 @@
+"""Sources from TOML and JSON files, and the presets."""

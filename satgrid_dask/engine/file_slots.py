@@ -1,0 +1,122 @@
+"""Which slots of time each file belongs to, going by its soundings or by its name."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from datetime import date, datetime, timedelta
+
+from satgrid_dask.engine.report import FileReport, Outcomes
+from satgrid_dask.engine.time_axis import TimeAxis
+from satgrid_dask.errors import ConfigError
+from satgrid_dask.find.finder import InputFile
+from satgrid_dask.find.folders import likely_period
+from satgrid_dask.spec.dates import as_datetime
+from satgrid_dask.spec.job import Job
+from satgrid_dask.spec.time import Extent, Period, TimeSpec
+
+_NO_DATE = date(1970, 1, 1)
+_TICK = timedelta(milliseconds=1)
+
+
+@dataclass(frozen=True)
+class FileSlots:
+    axis: TimeAxis  # its time has a start and a stop
+    of_file: dict[int, range]  # by file number; files that are skipped are absent
+    extents: dict[int, Extent]  # of the files whose times were read
+    warnings: tuple[str, ...]
+
+
+def by_soundings(
+    job: Job, files: Sequence[InputFile], extents: dict[int, Extent], likely: Mapping[int, Period]
+) -> FileSlots:
+    time, warnings = _with_range(job.time, [each for each in extents.values() if each])
+    if not job.files and (job.time.start or job.time.stop) and (odd := misnamed(files, extents)):
+        warnings += (
+            f"{odd} holds soundings from before the date in its name, or well after it. Files are "
+            "searched for by name, so the first and last time bins may lack such soundings. "
+            "List the files, or widen the range.",
+        )
+    axis = TimeAxis(time)
+    of_file = {number: axis.overlapping(period) for number, period in likely.items()}
+    of_file |= {at: axis.holding(*each) if each else range(0) for at, each in extents.items()}
+    return FileSlots(axis, dict(sorted(of_file.items())), extents, warnings)
+
+
+def misnamed(files: Sequence[InputFile], extents: Mapping[int, Extent]) -> str | None:
+    """The first file with soundings at times that its name does not lead one to expect."""
+    for number, extent in sorted(extents.items()):
+        period = likely_period(files[number])
+        if period and extent and not (period[0] <= extent[0] and extent[1] < period[1]):
+            return files[number].path
+    return None
+
+
+def by_names(asked: TimeSpec, outcomes: Outcomes) -> FileSlots:
+    files = outcomes.files
+    periods = [file.named_period for file in files if file.named_period]
+    time, warnings = _with_range(asked, [(start, end - _TICK) for start, end in periods])
+    if time.needs_time_of_day:
+        raise ConfigError(
+            "These time bins begin or end within a day, but the source has no [time] section, so "
+            "a file is known only by the date in its name. Add [time], or use whole days."
+        )
+    axis = TimeAxis(time)
+    in_a_bin = {number for each in axis.of_bin for number in each}
+    of_file, straddling = {}, 0
+    for number, file in enumerate(files):
+        if file.named_period is None:
+            if len(axis) > 1:
+                raise ConfigError(
+                    f"{file.path} has no date in its name, and the source has no [time] "
+                    "section, so it fits no time bin. With `submit`, add [time] or use --step all."
+                )
+            of_file[number] = range(1)
+            continue
+        start, end = file.named_period
+        own = axis.overlapping(file.named_period)[:1]
+        if own and own.start in in_a_bin:
+            of_file[number] = own
+            straddling += start < axis.edges[own.start] or end > axis.edges[own.stop]
+        else:
+            reason = f"dated {start.date()}, outside the time bins"
+            outcomes.record(number, FileReport(skipped=reason))
+    undated = [file.path for file in files if file.named_period is None]
+    if undated and (periods or asked.start or asked.stop):
+        warnings += (
+            f"No date can be told from the names of {len(undated):,} files, such as {undated[0]}. "
+            f"They are all gridded, as if they lay within {time.start} to {time.stop}. "
+            "Give a filePattern with YYYYMMDD, or add [time].",
+        )
+    if straddling:
+        warnings += (
+            f"{straddling:,} files are named for a month or year that no one time bin holds. "
+            "Each went whole into the first bin it overlaps; add [time] to split them.",
+        )
+    return FileSlots(axis, of_file, {}, warnings)
+
+
+def _with_range(
+    time: TimeSpec, extents: Sequence[tuple[datetime, datetime]]
+) -> tuple[TimeSpec, tuple[str, ...]]:
+    """`time` with a start and a stop: whole days around the files, where none were given."""
+    if time.start and time.stop:
+        return time, ()
+    warnings: tuple[str, ...] = ()
+    if extents:
+        first = min(start for start, _ in extents).date()
+        last = max(end for _, end in extents).date()
+        if time.step.endswith(("mo", "y")):
+            first = first.replace(month=1 if time.step.endswith("y") else first.month, day=1)
+    elif time.start or time.stop:
+        first = last = as_datetime(time.start or time.stop).date()
+    else:
+        first = last = _NO_DATE
+        warnings = (
+            f"The files carry no date, so time is set to {first}. Give --start and --stop.",
+        )
+    if time.start:
+        last = max(last, as_datetime(time.start).date())
+    if time.stop:
+        first = min(first, as_datetime(time.stop).date())
+    return time.model_copy(
+        update={"start": time.start or first, "stop": time.stop or last}
+    ), warnings

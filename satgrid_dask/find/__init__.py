@@ -1,0 +1,1 @@
+"""The files of a job: where they lie, what their names tell, and which are copies."""

@@ -1,0 +1,231 @@
+"""Which files a job reads: those named, or those that the source's pattern finds."""
+
+import os
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+
+from satgrid_dask.errors import ConfigError, did_you_mean, some_of
+from satgrid_dask.find import listing
+from satgrid_dask.find.finder import Discovery, InputFile
+from satgrid_dask.find.granule_names import end_in_name, superseded
+from satgrid_dask.find.repeats import copies
+from satgrid_dask.find.search import Match, Search
+from satgrid_dask.redaction import redact
+from satgrid_dask.spec.dates import as_datetime
+from satgrid_dask.spec.grid import Bounds
+from satgrid_dask.spec.source import Source
+from satgrid_dask.spec.time import Period, TimeSpec
+from satgrid_dask.storage import is_url
+
+Present = tuple[Match, listing.Status]
+
+_HOUR = timedelta(hours=1)
+_DAY = timedelta(1)
+_NAMES_SHOWN = 4
+# What lies beside granules, and a pattern that ends in * would take for one.
+_NO_DATA = re.compile(
+    r"\.(?:xml|met|cdl|dmrpp|md5|sha\d*|json|toml|txt|md|log|csv|pdf|png|jpe?g|py|sh|ipynb)$",
+    re.IGNORECASE,
+)
+_IN_A_WORD = re.compile(r"[A-CE-LN-XZ](?:MM|DD)|(?:MM|DD)[A-CE-LN-SU-XZ]")
+_UNFINISHED = re.compile(r"\.(?:part|partial|crdownload|incomplete|tmp)$", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class FolderFinder:
+    """Goes by names alone, which tell nothing of the area."""
+
+    source: Source
+    files: Sequence[str]
+
+    def find(self, time: TimeSpec, area: Bounds | None) -> Discovery:
+        found = discover(self.source, self.files, time.period if time.start and time.stop else None)
+        if self.files or bool(time.start) == bool(time.stop):
+            return found
+        start = as_datetime(time.start or datetime.min)
+        last_day = as_datetime(time.stop or datetime.max).date()
+
+        def may_matter(file: InputFile) -> bool:
+            period = likely_period(file) if self.source.time else file.named_period
+            return period is None or (period[0].date() <= last_day and period[1] > start)
+
+        if not (files := tuple(filter(may_matter, found.files))):
+            side = f"on or after {time.start}" if time.start else f"on or before {time.stop}"
+            raise ConfigError(f"None of the {len(found.files):,} files that match is dated {side}.")
+        return Discovery(files, found.passed_over)
+
+
+def discover(source: Source, files: Sequence[str], period: Period | None) -> Discovery:
+    """The `files`, or without any, those in the source's folder that may hold data of `period`."""
+    passed_over: dict[str, str] = {}
+    if files:
+        dates = _search_of(source, source.folder)
+        named = dict.fromkeys(listing.absolute(os.fspath(file)) for file in files)
+        matches = [m for path in named for m in _named(source, path, period, dates, passed_over)]
+    else:
+        matches = _search(source, source.folder, period, passed_over)
+
+    matches = sorted({m.path: m for m in matches}.values(), key=lambda m: (m.name, m.path))
+    usable = _with_content(matches, passed_over)
+    for sift in (_distinct, _newest, _originals):  # the last reads files, so it gets the fewest
+        usable = sift(usable, passed_over)
+    reasons = tuple((redact(path), redact(why)) for path, why in sorted(passed_over.items()))
+    if not usable:
+        shown = some_of([f"{path} ({why})" for path, why in reasons], _NAMES_SHOWN)
+        raise ConfigError(f"None of the files found can be used: {shown}.")
+    return Discovery(
+        tuple(InputFile(m.path, s.size or 0, s.stamp, m.named_period) for m, s in usable), reasons
+    )
+
+
+def likely_period(file: InputFile) -> Period | None:
+    """When the file's soundings can lie, going by its name: an orbit runs on past midnight."""
+    if file.named_period is None:
+        return None
+    start, end = file.named_period
+    named_end = end_in_name(file.path.rpartition("/")[2])
+    return start, max(end, named_end + _HOUR) if named_end else end + _DAY
+
+
+def _search_of(source: Source, folder: str | None) -> Search:
+    template = source.file_pattern or "*"
+    if not _is_rooted(template):
+        template = listing.join(listing.absolute(folder or os.sep), template)
+    # obs_20210701.nc may hold all of July. Where soundings have times, nothing rests on a guess.
+    return Search(listing.absolute(template), guess=source.time is None)
+
+
+def _is_rooted(pattern: str) -> bool:
+    return is_url(pattern) or os.path.isabs(os.path.expanduser(pattern))
+
+
+def _named(
+    source: Source, path: str, period: Period | None, dates: Search, passed_over: dict[str, str]
+) -> list[Match]:
+    """What one argument stands for: a file, a folder to search, or an unexpanded glob."""
+    status = listing.status(path)
+    if status and (status.is_folder or path.endswith("/")):  # a web server calls everything a file
+        return _search(source, path, period, passed_over)
+    if status:
+        return [Match(path, listing.basename(path), status, dates.date(path))]
+    search = Search(path, dates=False)
+    if not all(part.is_literal for part in search.parts):
+        if found := _data_files(search, search.matches(None), passed_over):
+            return [match._replace(named_period=dates.date(match.path)) for match in found]
+        raise ConfigError(_nothing_matches(search, None))
+    if is_url(path):
+        raise ConfigError(f"There is no file {redact(path)}, or it cannot be reached.")
+    beside = listing.entries(os.path.dirname(path)) or []
+    others = [entry.name for entry in beside[:1000] if entry.name != os.path.basename(path)]
+    raise ConfigError(f"There is no file {path}.{did_you_mean(listing.basename(path), others)}")
+
+
+def _search(
+    source: Source, folder: str | None, period: Period | None, passed_over: dict[str, str]
+) -> list[Match]:
+    if folder is None and not _is_rooted(source.file_pattern or ""):
+        raise ConfigError(
+            f"{source.name or 'The source'} names no folder. Give --folder, or name the files."
+        )
+    if folder and source.file_pattern and _is_rooted(source.file_pattern):
+        raise ConfigError(
+            f"filePattern ({redact(source.file_pattern)}) is a whole path, so it cannot be "
+            f"looked for in {redact(folder)}. Move its folders to `folder`."
+        )
+    search = _search_of(source, folder)
+    fitting = search.matches(period)
+
+    def is_wanted(match: Match) -> bool:
+        if period is None or match.named_period is None:
+            return True
+        start, end = match.named_period
+        return start < period[1] and (end + _DAY if source.time else end) > period[0]
+
+    wanted = _data_files(search, list(filter(is_wanted, fitting)), passed_over)
+    if wanted or any(match.path in passed_over for match in fitting):
+        return wanted
+    raise ConfigError(_nothing_matches(search, period))
+
+
+def _data_files(search: Search, matches: list[Match], passed_over: dict[str, str]) -> list[Match]:
+    if search.parts[-1].text.endswith("*"):
+        for match in matches:
+            if _UNFINISHED.search(match.name):
+                passed_over[match.path] = "an unfinished download"
+        return [m for m in matches if m.path not in passed_over and not _NO_DATA.search(m.name)]
+    return matches
+
+
+def _with_content(matches: list[Match], passed_over: dict[str, str]) -> list[Present]:
+    present = []
+    for match in matches:
+        # A broken link stays in, so that it fails like any other file that cannot be read.
+        status = match.status or listing.status(match.path) or listing.Status(False, None, "")
+        if status.size == 0:
+            passed_over[match.path] = "empty"
+        else:
+            present.append((match, status))
+    return present
+
+
+def _distinct(files: list[Present], passed_over: dict[str, str]) -> list[Present]:
+    """Without second ways to one file."""
+    by_inode = defaultdict(list)
+    for match, status in files:
+        if status.inode:
+            by_inode[status.inode].append(match)
+    for group in (group for group in by_inode.values() if len(group) > 1):
+        first: dict[str, str] = {}
+        for match in sorted(group, key=lambda m: (not m.named_period, os.path.islink(m.path))):
+            # Hard links have real paths of their own, and count as files of their own.
+            if (kept := first.setdefault(os.path.realpath(match.path), match.path)) != match.path:
+                passed_over[match.path] = f"the same file as {kept}"
+    return [each for each in files if each[0].path not in passed_over]
+
+
+def _newest(files: list[Present], passed_over: dict[str, str]) -> list[Present]:
+    replaced = superseded((match.path, match.name, status.size or 0) for match, status in files)
+    for path, newer in replaced.items():
+        name = listing.basename(newer)
+        passed_over[path] = f"superseded by {newer if name == listing.basename(path) else name}"
+    return [each for each in files if each[0].path not in replaced]
+
+
+def _originals(files: list[Present], passed_over: dict[str, str]) -> list[Present]:
+    repeated = copies((m.path, m.name, status.size or 0) for m, status in files if status.inode)
+    passed_over.update({path: f"a copy of {original}" for path, original in repeated.items()})
+    return [each for each in files if each[0].path not in repeated]
+
+
+def _nothing_matches(search: Search, period: Period | None) -> str:
+    message = f"No file matches {redact(search.template)}"
+    if period:
+        message += f" for {_days(period)}"
+        others = search.matches(None)
+        if dated := [m.named_period for m in others if m.named_period]:
+            span = min(start for start, _ in dated), max(end for _, end in dated)
+            names = some_of(sorted(m.name for m in others), _NAMES_SHOWN)
+            return f"{message}. Those that match are dated {_days(span)}: {names}."
+    # The deepest folder that was reached shows best where pattern and names part ways.
+    folder = max((f for f, held in search.listed.items() if held), key=len, default=None)
+    if folder is None:
+        folder = search.start[0]
+        status = listing.status(folder)
+        state = "does not exist" if not status else "is empty" if status.is_folder else "is a file"
+        return f"{message}: the folder {redact(folder)} {state}."
+    held = search.listed[folder]
+    shown = some_of([entry.name + "/" * entry.is_folder for entry in held], _NAMES_SHOWN)
+    message += f". {redact(folder)} holds {shown}."
+    if any(entry.is_folder for entry in held):
+        message += " To search all subfolders, end the folder with /**."
+    if any(_IN_A_WORD.search(part.text) for part in search.parts[search.start[1] :]):
+        message += " MM and DD stand for month and day; for the letters, write [M]M and [D]D."
+    return message
+
+
+def _days(period: Period) -> str:
+    first, last = period[0].date(), (period[1] - timedelta(microseconds=1)).date()
+    return str(first) if first == last else f"{first} to {last}"

@@ -1,0 +1,176 @@
+"""What a file's name tells without a pattern: its date, and which granule it is a version of."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterable
+from datetime import datetime, timedelta
+from typing import NamedTuple
+
+from satgrid_dask.find.patterns import NamePattern, period_of
+from satgrid_dask.spec.time import Period
+
+_S5P = re.compile(
+    r"S5P_(?P<stream>\w{4})_(?P<product>L2\w{8})_(?P<start>\d{8}T\d{6})_(?P<end>\d{8}T\d{6})"
+    r"_(?P<orbit>\d{5})_(?P<version>\d\d_\d{6}_\d{8}T\d{6})"
+)
+# Names that differ only in their named groups are one granule, if their times coincide.
+_VERSIONED = [
+    re.compile(convention)
+    for convention in (
+        r"S5P_\w{4}_L2B_\w{6}_\d{8}T\d{6}_\d{8}T\d{6}_(?P<version>\d{8}T\d{6})",
+        r"oco[23]_Lt\w{3}_\d{6}_B(?P<version>\d+)(?P<made>[A-Za-z]*_\d{12}s?)",
+        r"M[COY]D\w+\.A\d{7}\.(?:h\d\dv\d\d\.|\d{4}\.)?(?P<version>\d{3}\.\d{13})",
+        r"OMI-Aura_L2[\w-]+_(?:(?P<start>\d{4}m\d{4}t\d+)-o\d+|\d{4}m\d{4})"
+        r"_v(?P<version>\d+-\d{4}m\d{4}t\d+)",
+        r"OMPS-\w+(?:-\w+)?-L2_v(?P<version>[\d.]+)_(?P<start>\d{4}m\d{4}t\d+[-_])o\d+"
+        r"_(?P<made>\d{4}m\d{4}t\d+)",
+        r"TEMPO_\w+_L2_(?P<stream>NRT_)?V(?P<version>\d+)_(?P<start>\d{8}T\d{6})Z_S\d+G\d+",
+        r"GOME_[\w-]+_L2_(?P<start>\d{14})_(?P<minutes>\d{3})_METOP._\d{5}_DLR_(?P<version>\d\d)",
+        r"-L2-[\w-]*\d{6}-(?:B(?P<version>\d+)-)?fv(?P<made>\d+(?:\.\d+)*)",
+    )
+]
+# What downloading, unpacking and subsetting append to a granule's name.
+_PACKAGING = re.compile(
+    r"(?:\.(?:nc4?|h5|he5|hdf5?|zip)(?:\.[1-9]\d?)?|\.(?:sub|bak|backup|orig|old)|_subset(?:ted)?"
+    r"| ?\(\d+\)|(?: -)? copy(?: \d)?|[_.-]copy|~)+$",
+    re.IGNORECASE,
+)
+# For names with no end: one orbit or scan number, begun within half of this, is one granule.
+_ASSUMED_MINUTES = 60
+_LONGEST_NRT_MINUTES = 10
+# These names hold several dates, or one with a short year.
+_DATED = [
+    NamePattern(pattern)
+    for pattern in (
+        "*S5P_????_??????????_YYYYMMDDT*",
+        "*oco[23]_L*_YYMMDD*",
+        "*.AYYYYDOY.*",
+        "*OM[IP]*_YYYYmMMDD*",
+        "*GOSAT-SIF-L2-YYMMDD-*",
+    )
+]
+_DATE = re.compile(
+    r"(?<!\d)((?:19[7-9]|20\d)\d)([-_.]?)(0[1-9]|1[0-2])\2([0-3]\d)(?=(?:\d\d){0,3}(?!\d))"
+)
+
+
+class _Version(NamedTuple):
+    rank: tuple[int, ...]
+    path: str
+    span: Period | None  # where one orbit may come in several granules
+
+
+def product_date(name: str) -> Period | None:
+    """The day in a name that follows the convention of a known product."""
+    for pattern in _DATED:
+        if fields := pattern.match(name):
+            return period_of(fields)
+    return None
+
+
+def date_in_name(name: str) -> Period | None:
+    """The day in `name`, if there can be no doubt which it is."""
+    if known := product_date(name):
+        return known
+    days = {
+        period_of({"YYYY": int(year), "MM": int(month), "DD": int(day)})
+        for year, _, month, day in _DATE.findall(name)
+        if day != "00"
+    } - {None}
+    return days.pop() if len(days) == 1 else None
+
+
+def end_in_name(name: str) -> datetime | None:
+    """When the granule ends, for products whose names say so."""
+    match = _S5P.search(name)
+    try:
+        return match and datetime.fromisoformat(match["end"])
+    except ValueError:
+        return None
+
+
+def without_packaging(name: str) -> str:
+    return _PACKAGING.sub("", name.removeprefix("Copy of "))
+
+
+def granule_part(name: str) -> str | None:
+    """What names the granule, if the name follows the convention of a known product."""
+    match = _convention(name)
+    return match and match.string[: match.end()]
+
+
+def superseded(files: Iterable[tuple[str, str, int]]) -> dict[str, str]:
+    """Of files given as path, name and size: those that another replaces, with that one's path."""
+    granules: dict[tuple[str, ...], list[tuple[re.Match[str], str, int]]] = defaultdict(list)
+    for path, name, size in files:
+        if match := _convention(name):
+            granules[_granule(match)].append((match, path, size))
+    replaced = {}
+    for group in granules.values():
+        if len(group) == 1:
+            continue
+        for rivals in _overlapping([_version(*each) for each in group]):
+            kept: list[_Version] = []
+            for version in sorted(rivals, reverse=True):
+                if newer := next((k for k in kept if _coincide(k.span, version.span)), None):
+                    replaced[version.path] = newer.path
+                else:
+                    kept.append(version)
+    return replaced
+
+
+def _convention(name: str) -> re.Match[str] | None:
+    return _S5P.search(name) or next(filter(None, (v.search(name) for v in _VERSIONED)), None)
+
+
+def _overlapping(versions: list[_Version]) -> list[list[_Version]]:
+    """Runs that overlap in time. Scan numbers repeat daily, and comparing all pairs is slow."""
+    runs, reach = [[each for each in versions if each.span is None]], None
+    for (start, end), version in sorted((each.span, each) for each in versions if each.span):
+        if reach is None or start > reach:
+            runs.append([])
+        runs[-1].append(version)
+        reach = max(reach or end, end)
+    return runs
+
+
+def _granule(match: re.Match[str]) -> tuple[str, ...]:
+    name = match.string
+    # Text that someone added, such as a region, tells different cuts of one granule apart.
+    added = name[: match.start()], _PACKAGING.sub("", name[match.end() :])
+    if match.re is _S5P:
+        blended = "BLND" if match["stream"] == "BLND" else ""
+        return *added, match["product"], match["orbit"], blended
+    core = match[0]
+    for start, end in sorted(map(match.span, match.groupdict()), reverse=True):
+        if start >= 0:
+            core = core[: start - match.start()] + core[end - match.start() :]
+    return *added, core
+
+
+def _version(match: re.Match[str], path: str, size: int) -> _Version:
+    fields = match.groupdict("")
+    numbers = re.findall(r"\d+", f"{fields['version']} {fields.get('made', '')}")
+    # Among equals the largest is the whole granule, and the shortest name the original.
+    minutes = int(fields.get("minutes", _ASSUMED_MINUTES))
+    is_final = not fields.get("stream", "").startswith("NRT") and minutes > _LONGEST_NRT_MINUTES
+    rank = (is_final, *map(int, numbers), -1, size, -len(path))
+    try:
+        start = _moment(fields["start"])
+        end = _moment(fields["end"]) if "end" in fields else start + timedelta(minutes=minutes)
+    except (KeyError, ValueError, OverflowError):
+        return _Version(rank, path, None)
+    return _Version(rank, path, (start, end))
+
+
+def _moment(text: str) -> datetime:
+    digits = re.sub(r"\D", "", text)
+    return datetime.fromisoformat(f"{digits[:8]}T{digits[8:]}")
+
+
+def _coincide(one: Period | None, other: Period | None) -> bool:
+    """Reprocessing shifts a granule's ends a little; neighbouring granules barely overlap."""
+    if one is None or other is None or one == other:
+        return one == other
+    overlap = min(one[1], other[1]) - max(one[0], other[0])
+    return overlap > min(one[1] - one[0], other[1] - other[0]) / 2

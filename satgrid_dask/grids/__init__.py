@@ -1,0 +1,1 @@
+"""The targets that footprints are gridded onto, each behind `grid.Grid`."""

@@ -1,1 +1,0 @@
-"""File discovery, formats, decoding and geolocation: a path in, footprints out."""

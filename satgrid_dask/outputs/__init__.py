@@ -1,1 +1,0 @@
-"""The dataset's schema and the formats it is written in."""

@@ -1,0 +1,1 @@
+"""Formats, decoding and geolocation: a path in, footprints out."""

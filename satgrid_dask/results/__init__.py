@@ -1,1 +1,0 @@
-"""What can be done with a finished output: plot, merge and export."""

@@ -1,0 +1,167 @@
+"""The CF dataset that every output holds, apart from its gridded values."""
+
+import json
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from typing import Any
+
+import numpy as np
+
+from satgrid_dask.errors import ConfigError, SatgridError
+from satgrid_dask.grids.grid import Coordinate, Grid
+from satgrid_dask.reduce.statistics import OutputField
+from satgrid_dask.spec.job import Layout
+from satgrid_dask.spec.source import COORDINATE_NAMES
+from satgrid_dask.spec.time import Period
+from satgrid_dask.version import __version__
+
+FORMAT_VERSION = 1
+VERSION_ATTRIBUTE = "satgrid_format_version"
+JOB_ATTRIBUTE = "satgrid_job"
+NAMES_ATTRIBUTE = "satgrid_variables"  # tells what we wrote from what a user has added
+
+EPOCH = datetime(1970, 1, 1)
+
+
+@dataclass(frozen=True)
+class Gridded:
+    """A float32 variable over time and the grid, and perhaps over layers."""
+
+    name: str
+    attrs: dict[str, Any]
+    layer_dim: str | None = None
+    layers: int = 1
+    layer_coords: tuple[float, ...] | None = None
+
+
+@dataclass(frozen=True)
+class Schema:
+    grid: Grid
+    bins: Sequence[Period]
+    gridded: tuple[Gridded, ...]
+    attrs: dict[str, Any]
+    layout: Layout
+
+    def dims(self, variable: Gridded) -> tuple[str, ...]:
+        return arrange(self.layout, variable, "time", variable.layer_dim, *self.grid.dims)
+
+    def shape(self, variable: Gridded) -> tuple[int, ...]:
+        return arrange(self.layout, variable, len(self.bins), variable.layers, *self.grid.shape)
+
+    def chunks(self, variable: Gridded) -> tuple[int, ...]:
+        return arrange(self.layout, variable, 1, 1, *self.grid.chunk_shape)
+
+    @property
+    def fill_value(self) -> float:
+        return np.nan if self.layout.fill_value is None else self.layout.fill_value
+
+    def stored_attrs(self) -> dict[str, Any]:
+        names = [each.name for each in self.coordinates()] + [each.name for each in self.gridded]
+        return {**self.attrs, NAMES_ATTRIBUTE: " ".join(sorted(names))}
+
+    def coordinates(self) -> list[Coordinate]:
+        layers = {
+            each.layer_dim: Coordinate(
+                each.layer_dim,
+                (each.layer_dim,),
+                np.array(each.layer_coords, np.float64),
+                {"long_name": each.layer_dim},
+            )
+            for each in self.gridded
+            if each.layer_dim and each.layer_coords
+        }
+        return [*self._time_axis(), *layers.values(), *self.grid.coordinates()]
+
+    def _time_axis(self) -> list[Coordinate]:
+        unit = timedelta(**{self.layout.time_unit: 1})
+        bounds = np.array([[(edge - EPOCH) / unit for edge in each] for each in self.bins])
+        attrs = {
+            "standard_name": "time",
+            "long_name": "start of the time bin",
+            "units": f"{self.layout.time_unit} since 1970-01-01 00:00:00",
+            "units_metadata": "leap_seconds: none",
+            "calendar": "standard",
+            "axis": "T",
+            "bounds": "time_bnds",
+        }
+        return [
+            Coordinate("time", ("time",), bounds[:, 0].copy(), attrs),
+            Coordinate("time_bnds", ("time", "bnds"), bounds),
+        ]
+
+
+def arrange(layout: Layout, variable: Gridded, time: Any, layer: Any, *cells: Any) -> tuple:
+    """One item for each of the variable's dimensions, in the order of the output."""
+    rest = (layer, *cells) if variable.layer_dim else cells
+    return (*rest, time) if layout.time_last else (time, *rest)
+
+
+def schema_for(
+    fields: Sequence[OutputField],
+    grid: Grid,
+    bins: Sequence[Period],
+    record: dict[str, Any],
+    layout: Layout | None = None,
+) -> Schema:
+    """The dataset that holds `fields`. `record` is the job that made it, as plain JSON."""
+    layout = layout or Layout()
+    gridded = tuple(
+        Gridded(
+            each.name,
+            {**each.attrs, "grid_mapping": "crs"},
+            each.layer_dim,
+            each.layers,
+            each.variable.layer_coords if each.variable else None,
+        )
+        for each in fields
+        if each.name not in layout.omit
+    )
+    _check_names(gridded)
+    _check_layers(gridded)
+    return Schema(grid, bins, gridded, global_attributes(record, grid), layout)
+
+
+def global_attributes(record: dict[str, Any], grid: Grid) -> dict[str, Any]:
+    # No time of creation: the same job gives the same bytes.
+    subject = record.get("source", {}).get("name") or "Level-2 footprints"
+    auxiliary = [each.name for each in grid.coordinates() if each.name not in grid.dims]
+    return {
+        "Conventions": "CF-1.11",
+        "title": f"{subject} on {grid.kind}",
+        "history": f"Gridded by satgrid-dask {__version__}",
+        "coordinates": " ".join([*sorted(auxiliary), "time_bnds"]),
+        VERSION_ATTRIBUTE: FORMAT_VERSION,
+        JOB_ATTRIBUTE: json.dumps(record),
+    }
+
+
+def _check_names(gridded: Sequence[Gridded]) -> None:
+    """Letter case does not tell names apart: a Zarr variable is a folder."""
+    seen = set(COORDINATE_NAMES)
+    for each in gridded:
+        if each.name.casefold() in seen:
+            raise ConfigError(
+                f"The output would hold two variables called {each.name!r}. Rename yours, or "
+                "leave out the statistic of that name."
+            )
+        seen.add(each.name.casefold())
+
+
+def _check_layers(gridded: Sequence[Gridded]) -> None:
+    taken = {*COORDINATE_NAMES, *(each.name for each in gridded)}
+    first_with: dict[str, Gridded] = {}
+    for each in gridded:
+        if each.layer_dim is None:
+            continue
+        if each.layer_dim in taken:
+            raise SatgridError(
+                f"The extra dimension of {each.name} is called {each.layer_dim!r}, which is "
+                "another name in the output. Rename the variable in [grid]."
+            )
+        first = first_with.setdefault(each.layer_dim, each)
+        if (first.layers, first.layer_coords) != (each.layers, each.layer_coords):
+            raise SatgridError(
+                f"{first.name} and {each.name} have different dimensions that are both called "
+                f"{each.layer_dim!r}. Grid them in separate jobs."
+            )

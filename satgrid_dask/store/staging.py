@@ -1,0 +1,220 @@
+"""An output in the making. It lies beside its destination until it is whole.
+
+OUT.partial/lock.N       see lock.py
+OUT.partial/state.json   the format version, the job's identity and the phase of the commit
+OUT.partial/store-ID/    chunks; at the end, metadata too
+OUT.partial/bins/N       what finished bin N was made from
+"""
+
+import os
+import time
+import uuid
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import replace
+from typing import Any
+
+from satgrid_dask.errors import OutputError
+from satgrid_dask.storage import is_url
+from satgrid_dask.store import netcdf, zarr_store
+from satgrid_dask.store.chunks import ChunkWriter
+from satgrid_dask.store.destination import Destination, check_format_version
+from satgrid_dask.store.folder import Folder, folder_at, writing
+from satgrid_dask.store.lock import Lock, is_lease
+from satgrid_dask.store.schema import FORMAT_VERSION, Schema
+
+# Inside an array's folder, because Zarr warns of strange files in a group's.
+LEDGER = "time/ledger.json"
+_STATE = "state.json"
+_SEAL = ".seal"
+_WORTH_KEEPING_SECONDS = 300
+
+
+@contextmanager
+def staged(destination: Destination, inputs: Iterable[str] = ()) -> Iterator["Staging"]:
+    """Hold `destination` for one job. On an error, only finished bins of a Zarr output are kept."""
+    root = folder_at(destination.path + ".partial")
+    with writing(str(destination)):
+        names = [name for name in root.names() if not name.startswith(".")]
+        if names and not any(map(is_lease, names)):
+            raise OutputError(f"{destination}.partial is in the way, and is not satgrid-dask's.")
+        if not names:
+            destination.check(inputs)  # before anything is created
+        root.make()
+        lock = Lock(root, str(destination))
+    staging = Staging(destination, root, lock)
+    try:
+        with writing(str(destination)):
+            staging.recover()
+            destination.check(inputs)
+        yield staging
+    finally:
+        try:
+            with suppress(OSError):
+                if lock.held and not staging.worth_keeping:
+                    staging.remove()
+        finally:
+            lock.release()
+
+
+class Staging:
+    def __init__(self, destination: Destination, root: Folder, lock: Lock) -> None:
+        self.destination, self.root, self._lock = destination, root, lock
+        self._state: dict[str, Any] = root.read_json(_STATE) or {}
+
+    @property
+    def store(self) -> Folder:
+        return self.root / self._state["store"]
+
+    @property
+    def identity(self) -> Any:
+        """What the job that began this staging said of itself."""
+        return self._state.get("identity")
+
+    @property
+    def updates(self) -> bool:
+        """Whether this staging's bins go into the store at the destination, or replace it."""
+        return self._state["updates"]
+
+    @property
+    def worth_keeping(self) -> bool:
+        return "phase" in self._state or bool(self._state and (self.root / "bins").names())
+
+    def finished_bins(self) -> dict[int, Any]:
+        bins = self.root / "bins"
+        marks = {int(name): bins.read_json(name) for name in bins.names() if name.isdigit()}
+        return {number: mark for number, mark in marks.items() if mark and self._state}
+
+    def recover(self) -> None:
+        """Finish a commit that was cut off, and protect hours of work from a forgotten flag."""
+        if not self._state:
+            return
+        check_format_version(self._state["format_version"], f"{self.destination}.partial")
+        if "phase" in self._state:
+            self._swap_in()
+        elif self.destination.mode == "create" and not self.destination.exists:
+            finished = self.finished_bins().values()
+            if any(mark["seconds"] > _WORTH_KEEPING_SECONDS for mark in finished):
+                raise OutputError(
+                    f"An unfinished job has left {len(finished)} time bins of {self.destination}. "
+                    "Use --resume to go on with it, or --overwrite to start again."
+                )
+
+    def begin(self, identity: Any = None, updates: bool = False) -> None:
+        """Start afresh, in a folder that late tasks of an earlier job do not know."""
+        with writing(str(self.destination)):
+            self._empty()
+            self._state = {
+                "format_version": FORMAT_VERSION,
+                "store": f"store-{uuid.uuid4().hex}",
+                "identity": identity,
+                "updates": updates,
+            }
+            self.store.make()
+            (self.root / "bins").make()
+            self.root.write_json(_STATE, self._state)
+
+    def chunk_writer(self, schema: Schema) -> ChunkWriter:
+        chunk_shape = schema.grid.chunk_shape
+        return ChunkWriter(
+            self.store, self.destination.format, chunk_shape, schema.layout, str(self.destination)
+        )
+
+    def mark_finished(self, number: int, mark: dict[str, Any], since: float) -> None:
+        """Record that a bin is whole. `since` is when the job began, by `time.monotonic`."""
+        if self.destination.format == "zarr":
+            with writing(str(self.destination)):
+                self._lock.check()
+                mark = {**mark, "seconds": time.monotonic() - since}
+                (self.root / "bins").write_json(str(number), mark)
+
+    def keep_only(self, numbers: set[int]) -> None:
+        """Drop every chunk that does not belong to one of these bins."""
+        with writing(str(self.destination)):
+            for name in set((self.root / "bins").names()) - set(map(str, numbers)):
+                self.root.remove(f"bins/{name}")
+            for variable in self.store.names():
+                if variable.startswith("."):
+                    continue
+                for name in set((self.store / variable).names()) - set(map(str, numbers)):
+                    self.store.remove(f"{variable}/{name}")
+
+    def commit(
+        self,
+        schema: Schema,
+        ledger: Any = None,
+        replaced_bins: Sequence[int] = (),
+        call: Callable[..., Any] = lambda function, *args: function(*args),
+    ) -> None:
+        """Complete the output and put it in place. `call` runs the heavy step, as on a worker."""
+        with writing(str(self.destination)):
+            if self.destination.format == "netcdf":
+                whole = self.store.at(".whole.nc")
+                call(netcdf.assemble, self.store, schema, whole, str(self.destination))
+                self._lock.check()
+                self.destination.check()
+                os.replace(whole, self.destination.path)
+                return
+            zarr_store.write_metadata(self.store, schema)
+            if ledger is not None:
+                self.store.write_json(LEDGER, ledger)
+            self._lock.check()
+            self.destination.check()
+            names = [each.name for each in schema.gridded] if self.updates else []
+            stale = [f"{name}/{number}" for name in names for number in replaced_bins]
+            (self.destination.folder if self.updates else self.store).write({_SEAL: self._seal})
+            self._advance(phase="clear", stale=stale)
+            try:
+                self._swap_in()
+            except BaseException as error:
+                if not isinstance(error, Exception):  # Ctrl-C must not leave the store in pieces
+                    self._swap_in()
+                raise
+
+    def remove(self) -> None:
+        self._empty()  # the leases go last: they mark the folder as ours
+        self.root.remove()
+
+    @property
+    def _seal(self) -> bytes:
+        return self._state["store"].encode()
+
+    def _swap_in(self) -> None:
+        """Each step can be repeated, so the next job can finish what a crash left.
+
+        The seal marks the folder that is to become the output. Without it that folder has been
+        removed or replaced since, and the rest must not be moved: it would pass for a whole store.
+        """
+        output = self.destination.folder
+        if self._state and output.read(_SEAL) == self._seal:
+            self._move_in()
+        elif self._state and self.store.read(_SEAL) == self._seal:
+            if self.destination.exists:
+                replace(self.destination, mode="overwrite").check()
+                output.set_aside(self.root / "old")
+            output.remove()
+            if is_url(output.path):  # where a move takes many steps
+                output.write({_SEAL: self._seal})
+            self._move_in()
+        self._empty()
+
+    def _move_in(self) -> None:
+        output = self.destination.folder
+        if self.updates and self._state["phase"] == "clear":
+            zarr_store.remove_metadata(output)
+            for name in self._state["stale"]:
+                output.remove(name)
+            self._advance(phase="move", stale=[])
+        self.store.move_into(output, last=zarr_store.METADATA)
+        output.remove(_SEAL)
+
+    def _advance(self, **changes: Any) -> None:
+        self.root.write_json(_STATE, {**self._state, **changes})
+        self._state.update(changes)
+
+    def _empty(self) -> None:
+        self.root.remove(_STATE)
+        self._state = {}
+        for name in self.root.names():
+            if not is_lease(name) and not name.startswith("."):
+                self.root.remove(name)

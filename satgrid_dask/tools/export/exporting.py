@@ -1,0 +1,50 @@
+"""A result in another format, with the same values."""
+
+import os
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+
+from satgrid_dask.errors import ConfigError, require
+from satgrid_dask.spec.grid import Window
+from satgrid_dask.store.schema import Gridded
+from satgrid_dask.store.stored import Result, open_result
+from satgrid_dask.tools.writing import NO_BAR, ProgressBar, write_dataset
+
+
+def export_result(
+    source: str | os.PathLike[str],
+    out: str | os.PathLike[str],
+    *,
+    variable: str | None = None,
+    time: str | None = None,
+    layer: int | None = None,
+    overwrite: bool = False,
+    bar: ProgressBar = NO_BAR,
+) -> dict[str, str]:
+    """Write Zarr, NetCDF or GeoTIFF, as `out` ends, and return lines that describe it."""
+    out = os.fspath(out)
+    ending = os.path.splitext(out.rstrip("/"))[1].lower()
+    if ending in (".tif", ".tiff"):
+        require("geotiff", "GeoTIFF", "rasterio")
+        from satgrid_dask.tools.export.geotiff import choose_bands, write_geotiff
+
+        result = open_result(source)
+        bands = choose_bands(result, variable, time, layer)
+        return write_geotiff(result, bands, out, overwrite, bar)
+    if ending not in (".zarr", ".nc", ".nc4"):
+        raise ConfigError(f"The output {out!r} must end in .zarr, .nc or .tif.")
+    for flag, value in (("--variable", variable), ("--time", time), ("--layer", layer)):
+        if value is not None:
+            raise ConfigError(
+                f"{flag} chooses the bands of a GeoTIFF. Zarr and NetCDF are exported whole."
+            )
+    result = open_result(source)
+    return write_dataset(result.schema, partial(_copy, result), out, [result], overwrite, bar)
+
+
+def _copy(result: Result, time_bin: int, chunk: Window) -> Iterator[tuple[Gridded, np.ndarray]]:
+    with result.reader() as read:
+        for each in result.schema.gridded:
+            yield each, np.stack([read(each.name, time_bin, k, chunk) for k in range(each.layers)])

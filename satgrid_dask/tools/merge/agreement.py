@@ -1,0 +1,36 @@
+"""Whether outputs were made in the same way, so that their sums may be added."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from satgrid_dask.errors import SatgridError
+from satgrid_dask.read.decoding.units import canonical_units
+from satgrid_dask.spec.stored_job import differences
+from satgrid_dask.store.stored import Result
+
+# The source's options for the method are only defaults of the settings.
+_OPTIONS = [f"source.options.{key}" for key in ("geo_cache", "method", "across_track_edge")]
+_MAY_DIFFER = ("grid", "time", "layout", "settings.stats", "merged_from", *_OPTIONS)
+_SHOWN = 3
+
+
+def check_agreement(results: Sequence[Result]) -> None:
+    first = results[0]
+    for other in results[1:]:
+        if found := differences(_traits(first), _traits(other), _MAY_DIFFER):
+            shown = ["{} is {} in one and {} in the other".format(*each) for each in found[:_SHOWN]]
+            more = f"; and {len(found) - _SHOWN} more" if len(found) > _SHOWN else ""
+            only_cells = [each[0] for each in found] == ["cell size"]
+            advice = " Bring each to one cell size with --res first." * only_cells
+            raise SatgridError(
+                f"{first} and {other} were made differently, so they cannot be merged: "
+                f"{'; '.join(shown)}{more}.{advice}"
+            )
+
+
+def _traits(result: Result) -> dict[str, Any]:
+    traits = {"kind of grid": result.schema.grid.kind, **result.schema.grid.traits, **result.record}
+    for name, each in result.variables.items():
+        traits[f"the unit of {name}"] = canonical_units(str(each.attrs.get("units", "")))
+        traits[f"the layering of {name}"] = [each.layer_dim, each.layers, each.layer_coords]
+    return traits
