@@ -16,6 +16,7 @@ from satgrid_dask.grids.kinds import grid_for
 from satgrid_dask.redaction import redact
 from satgrid_dask.reduce.statistics import finaliser_for
 from satgrid_dask.spec.job import Job
+from satgrid_dask.spec.stored_job import record_of
 from satgrid_dask.store.schema import schema_for
 
 _PROCESS_BYTES = 300 << 20  # Python, Numba and Dask
@@ -33,7 +34,7 @@ class Plan:
         min_count = job.source.options.min_count or 0
         self.finaliser = finaliser = finaliser_for(probe.variables, job.settings, min_count)
         self.sectors = choose_sectors(self.grid, finaliser.columns, memory_per_thread)
-        self.schema = schema_for(finaliser.fields, self.grid, self.bins, job.record(), job.layout)
+        self.schema = schema_for(finaliser.fields, self.grid, self.bins, record_of(job), job.layout)
         self.files_of_slot: list[list[int]] = [[] for _ in range(len(self.axis))]
         for number, slots in self.slots_of_file.items():
             for each in slots:

@@ -20,9 +20,8 @@ from satgrid_dask.find.finder import InputFile
 from satgrid_dask.redaction import redact
 from satgrid_dask.spec.dates import parse_date
 from satgrid_dask.spec.job import Job
-from satgrid_dask.spec.stored_job import differences
+from satgrid_dask.spec.stored_job import differences, format_of, record_of
 from satgrid_dask.spec.time import Extent
-from satgrid_dask.store.schema import FORMAT_VERSION
 from satgrid_dask.store.staging import LEDGER, Staging
 
 # Of one bin: its fingerprint, number of files, their first and last day, and its end.
@@ -142,7 +141,7 @@ def mark_of(plan: Plan, time_bin: int) -> Mark:
 
 def ledger_of(plan: Plan, marks: dict[int, Mark]) -> dict[str, Any]:
     return {
-        "format_version": FORMAT_VERSION,
+        "format_version": format_of(identity_of(plan)),
         "identity": identity_of(plan),
         "bins": [marks[number] for number in range(len(plan.bins))],
         "times": {
@@ -198,7 +197,7 @@ def _name_bins(plan: Plan, numbers: Sequence[int]) -> str:
 
 def _settings(job: Job) -> dict[str, Any]:
     """The job without what may change: where the files are, the stop, and what computes it."""
-    record = job.record()
+    record = record_of(job)
     del record["files"], record["time"]["stop"], record["settings"]["backend"]
     for key in ("name", "folder", "file_pattern"):
         del record["source"][key]

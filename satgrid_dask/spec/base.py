@@ -1,5 +1,6 @@
 """The base of all specs: frozen, strict about names, and plain-spoken about mistakes."""
 
+from dataclasses import dataclass
 from typing import Any
 
 from pydantic import BaseModel, ConfigDict, ValidationError
@@ -7,6 +8,14 @@ from pydantic import BaseModel, ConfigDict, ValidationError
 from satgrid_dask.display import html_table
 from satgrid_dask.errors import ConfigError, did_you_mean
 from satgrid_dask.redaction import redact
+
+
+@dataclass(frozen=True)
+class Since:
+    """Marks a field that stored formats before `version` cannot state. At its default it is left
+    out of records, so that a job which does not use it is stored in the older format."""
+
+    version: int
 
 
 class Spec(BaseModel):

@@ -4,7 +4,6 @@ from typing import Any, Self
 
 from pydantic import SerializeAsAny, model_validator
 
-from satgrid_dask.redaction import redact
 from satgrid_dask.spec.base import Spec
 from satgrid_dask.spec.grid import GridSpec
 from satgrid_dask.spec.settings import Settings
@@ -48,10 +47,6 @@ class Job(Spec):
             )
         return self
 
-    def record(self) -> dict[str, Any]:
-        """The job as it is stored in outputs: plain JSON, with no credentials."""
-        return _redacted(self.model_dump(mode="json"))
-
 
 def settings_for(source: Source, **chosen: Any) -> Settings:
     """The settings `chosen`, with the source's own defaults where they are None or absent."""
@@ -60,11 +55,3 @@ def settings_for(source: Source, **chosen: Any) -> Settings:
     if Settings(**given).method == "gaussian":
         given.setdefault("across_track_edge", source.options.across_track_edge)
     return Settings(**given)
-
-
-def _redacted(value: Any) -> Any:
-    if isinstance(value, dict):
-        return {key: _redacted(each) for key, each in value.items()}
-    if isinstance(value, list):
-        return [_redacted(each) for each in value]
-    return redact(value) if isinstance(value, str) else value

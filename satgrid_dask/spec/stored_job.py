@@ -2,31 +2,47 @@
 
 import json
 from collections.abc import Collection, Iterator
+from copy import deepcopy
 from typing import Any, get_args, get_origin
 
+from pydantic.fields import FieldInfo
 from pydantic_core import to_jsonable_python
 
-from satgrid_dask.spec.base import Spec
+from satgrid_dask.redaction import redact
+from satgrid_dask.spec.base import Since, Spec
 from satgrid_dask.spec.job import Job
 
 # Where the files lie and what computes the result change no value.
 _INCIDENTAL = ("files", "source.name", "source.folder", "source.file_pattern", "settings.backend")
 
 
-def completed(record: Any, kind: Any = Job) -> Any:
+def record_of(job: Job) -> dict[str, Any]:
+    """The job as it is stored: plain JSON, with no credentials."""
+    return pruned(_redacted(job.model_dump(mode="json")))
+
+
+def completed(record: dict[str, Any]) -> dict[str, Any]:
     """`record` with the defaults of the keys that it lacks."""
-    if isinstance(record, dict) and get_origin(kind) is dict:
-        return {key: completed(each, get_args(kind)[1]) for key, each in record.items()}
-    models = [each for each in (kind, *get_args(kind)) if isinstance(each, type(Spec))]
-    if not isinstance(record, dict) or len(models) != 1:
-        return record
-    filled = dict(record)
-    for key, field in models[0].model_fields.items():
-        if key in record:
-            filled[key] = completed(record[key], field.annotation)
-        elif not field.is_required():
-            filled[key] = to_jsonable_python(field.get_default(call_default_factory=True))
-    return filled
+    record = deepcopy(record)
+    for table, key, field in _fields(record, Job):
+        if not field.is_required():
+            table.setdefault(key, _default(field))
+    return record
+
+
+def pruned(record: dict[str, Any]) -> dict[str, Any]:
+    """`record` without the newer keys that it has no use for."""
+    record = deepcopy(record)
+    for table, key, field in _fields(record, Job):
+        if _since(field) > 1 and key in table and table[key] == _default(field):
+            del table[key]
+    return record
+
+
+def format_of(record: dict[str, Any]) -> int:
+    """The oldest stored format that can state the job."""
+    used = (_since(field) for table, key, field in _fields(pruned(record), Job) if key in table)
+    return max(used, default=1)
 
 
 def differences(one: Any, other: Any, ignored: Collection[str] = ()) -> list[tuple[str, str, str]]:
@@ -52,3 +68,33 @@ def differences(one: Any, other: Any, ignored: Collection[str] = ()) -> list[tup
 
 def _shown(value: Any) -> str:
     return "not set" if value is None else json.dumps(value, ensure_ascii=False)
+
+
+def _fields(table: Any, kind: Any) -> Iterator[tuple[dict[str, Any], str, FieldInfo]]:
+    """Each key that the tables of a record may have, inner tables first."""
+    if not isinstance(table, dict):
+        return
+    if get_origin(kind) is dict:
+        for each in table.values():
+            yield from _fields(each, get_args(kind)[1])
+    elif models := [each for each in (kind, *get_args(kind)) if isinstance(each, type(Spec))]:
+        nearest = max(models, key=lambda model: len(table.keys() & model.model_fields.keys()))
+        for key, field in nearest.model_fields.items():
+            yield from _fields(table.get(key), field.annotation)
+            yield table, key, field
+
+
+def _default(field: FieldInfo) -> Any:
+    return to_jsonable_python(field.get_default(call_default_factory=True), serialize_unknown=True)
+
+
+def _since(field: FieldInfo) -> int:
+    return next((each.version for each in field.metadata if isinstance(each, Since)), 1)
+
+
+def _redacted(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _redacted(each) for key, each in value.items()}
+    if isinstance(value, list):
+        return [_redacted(each) for each in value]
+    return redact(value) if isinstance(value, str) else value

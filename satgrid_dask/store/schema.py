@@ -13,10 +13,11 @@ from satgrid_dask.grids.grid import Coordinate, Grid
 from satgrid_dask.reduce.statistics import OutputField
 from satgrid_dask.spec.job import Layout
 from satgrid_dask.spec.source import COORDINATE_NAMES
+from satgrid_dask.spec.stored_job import format_of, pruned
 from satgrid_dask.spec.time import Period
 from satgrid_dask.version import __version__
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # the newest; a job is stored in the oldest that can state it
 VERSION_ATTRIBUTE = "satgrid_format_version"
 JOB_ATTRIBUTE = "satgrid_job"
 NAMES_ATTRIBUTE = "satgrid_variables"  # tells what we wrote from what a user has added
@@ -131,8 +132,8 @@ def global_attributes(record: dict[str, Any], grid: Grid) -> dict[str, Any]:
         "title": f"{subject} on {grid.kind}",
         "history": f"Gridded by satgrid-dask {__version__}",
         "coordinates": " ".join([*sorted(auxiliary), "time_bnds"]),
-        VERSION_ATTRIBUTE: FORMAT_VERSION,
-        JOB_ATTRIBUTE: json.dumps(record),
+        VERSION_ATTRIBUTE: format_of(record),
+        JOB_ATTRIBUTE: json.dumps(pruned(record)),
     }
 
 

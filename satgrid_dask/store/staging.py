@@ -15,13 +15,14 @@ from dataclasses import replace
 from typing import Any
 
 from satgrid_dask.errors import OutputError
+from satgrid_dask.spec.stored_job import format_of
 from satgrid_dask.storage import is_url
 from satgrid_dask.store import netcdf, zarr_store
 from satgrid_dask.store.chunks import ChunkWriter
 from satgrid_dask.store.destination import Destination, check_format_version
 from satgrid_dask.store.folder import Folder, folder_at, writing
 from satgrid_dask.store.lock import Lock, is_lease
-from satgrid_dask.store.schema import FORMAT_VERSION, Schema
+from satgrid_dask.store.schema import Schema
 
 # Inside an array's folder, because Zarr warns of strange files in a group's.
 LEDGER = "time/ledger.json"
@@ -105,7 +106,7 @@ class Staging:
         with writing(str(self.destination)):
             self._empty()
             self._state = {
-                "format_version": FORMAT_VERSION,
+                "format_version": format_of(identity or {}),
                 "store": f"store-{uuid.uuid4().hex}",
                 "identity": identity,
                 "updates": updates,

@@ -8,10 +8,9 @@ import xarray as xr
 from make_sample import run
 
 from satgrid_dask.cli.results import export, merge, plot
-from satgrid_dask.store.schema import FORMAT_VERSION
 
 
-@pytest.fixture(params=range(1, FORMAT_VERSION + 1), autouse=True)
+@pytest.fixture(params=[1], autouse=True)
 def sample(request, tmp_path, monkeypatch):
     with tarfile.open(Path(__file__).with_name(f"version-{request.param}.tar.gz")) as tar:
         tar.extractall(tmp_path, filter="data")

@@ -11,7 +11,7 @@ import rasterio
 import rasterio.shutil
 from rasterio._err import CPLE_BaseError
 from rasterio.errors import RasterioError
-from rasterio.transform import from_bounds
+from rasterio.transform import Affine
 
 from satgrid_dask.engine.dispatch import Progress
 from satgrid_dask.errors import ConfigError, OutputError
@@ -88,9 +88,9 @@ def _write_plain(
     result: Result, bands: Sequence[Band], path: str, progress: Progress | None
 ) -> None:
     grid = result.schema.grid
-    rows, cols = grid.shape
+    (rows, cols), (left, bottom, right, top) = grid.shape, grid.bounds(grid.whole)
     # A grid across the dateline stays in one piece, with longitudes beyond 180°.
-    transform = from_bounds(*grid.bounds(grid.whole), cols, rows)
+    transform = Affine((right - left) / cols, 0, left, 0, (bottom - top) / rows, top)
     with (
         result.reader() as read,
         rasterio.open(
