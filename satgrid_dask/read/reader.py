@@ -14,6 +14,7 @@ from satgrid_dask.read.formats.file import File, Rows, Unusable, positions
 from satgrid_dask.read.formats.opening import with_file
 from satgrid_dask.read.geolocation.bbox import OUTSIDE, BBox
 from satgrid_dask.read.geolocation.locator import located
+from satgrid_dask.read.geolocation.outline import rules_out
 from satgrid_dask.read.geolocation.providers import check_geometry, locator_for, needs_corners
 from satgrid_dask.read.request import Granule, Header, ReadRequest
 from satgrid_dask.read.selection import Selection
@@ -115,6 +116,8 @@ class _Reading:
 
     def _select_place(self, selection: Selection) -> None:
         box = BBox(*self._request.bbox) if self._request.bbox else None
+        if box is not None and rules_out(self._lookup, self._locator.swath, box):
+            selection.keep_between(0, 0, OUTSIDE)
         if box is not None and box.share_of_globe > _REGIONAL:
             box = None
         points = self._request.geometry == "centres"

@@ -10,6 +10,8 @@ from typing import Any
 import netCDF4
 import numpy as np
 
+from satgrid_dask.read.geolocation import outline
+
 ORBITS_PER_DAY = 14
 FULL_SIZE = (4173, 450)  # scanlines and ground pixels of a real orbit
 
@@ -57,6 +59,13 @@ def _look(along: np.ndarray, across: np.ndarray, orbit: int) -> tuple[np.ndarray
     return np.degrees(np.arcsin(point[..., 2])), (lon + 180) % 360 - 180
 
 
+def _outline(orbit: int) -> str:
+    """The swath's edge as real files state it: a closed ring of latitude, longitude pairs."""
+    points = np.stack(_look(np.linspace(0, 1, 140), np.linspace(0, 1, 25), orbit), axis=-1)
+    ring = np.concatenate([points[:0:-1, 0], points[0, :-1], points[:-1, -1], points[-1, ::-1]])
+    return " ".join(f"{degrees:.5f}" for degrees in ring.flat)
+
+
 def _no2(lat: np.ndarray, lon: np.ndarray) -> np.ndarray:
     field = 0.1 + 0.15 * np.exp(-(((lat - 35) / 22) ** 2))
     for city_lat, city_lon, strength in _CITIES:
@@ -93,6 +102,7 @@ def _write_orbit(
     name = f"S5P_OFFL_L2__NO2____{times}_{19250 + orbit:05}_02_020200_{end:%Y%m%dT%H%M%S}"
     with netCDF4.Dataset(folder / f"{name}.nc", "w") as root:
         product = _start_product(root, name, 19250 + orbit, size, midnight)
+        root.createGroup(outline.GROUP).setncattr(outline.ATTRIBUTE, _outline(orbit))
         millis = ((start - midnight).total_seconds() + seconds - seconds[0]) * 1000
         _put(
             product, "delta_time", millis, "i4", -2147483647, units=f"milliseconds since {midnight}"

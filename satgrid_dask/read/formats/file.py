@@ -118,6 +118,10 @@ class File(ABC):
     @abstractmethod
     def attrs(self) -> dict[str, Any]: ...
 
+    def group_text(self, group: str, name: str) -> str | None:
+        """A group's attribute, if it has one of that name that is text."""
+        return None
+
     def arrays(self) -> list[Array]:
         return [array for path in self.paths() if (array := self.find(path)) is not None]
 

@@ -58,6 +58,13 @@ class Hdf5File(File):
     def attrs(self) -> dict[str, Any]:
         return _attributes(self.root)
 
+    def group_text(self, group: str, name: str) -> str | None:
+        try:
+            value = as_attribute(self.root[group].attrs[name])
+        except KeyError:
+            return None
+        return value if isinstance(value, str) else None
+
     def scale_name(self, reference: h5py.Reference) -> str:
         """Remembered, because every variable refers to the same few dimensions."""
         key = h5py.h5r.dereference(reference, self.root.id)
