@@ -10,8 +10,29 @@ from typing import NamedTuple
 import numpy as np
 
 from satgrid_dask.jit import inline, kernel
-from satgrid_dask.kernels.boxes import WHOLE, Box, Frame, box_at, drop_sample, lesser, set_box
+from satgrid_dask.kernels.boxes import (
+    WHOLE,
+    Box,
+    Frame,
+    box_at,
+    drop_sample,
+    greater,
+    lesser,
+    set_box,
+    unsigned,
+)
 from satgrid_dask.kernels.exact import cap_shares
+from satgrid_dask.kernels.octets import (
+    Octet,
+    counting,
+    fused,
+    over,
+    plus,
+    repeated,
+    store,
+    times,
+    where_below,
+)
 from satgrid_dask.kernels.quads import (
     Four,
     four_of,
@@ -28,11 +49,14 @@ from satgrid_dask.kernels.quads import (
 FAINTEST = 1e-5  # the response is cut off below this part of its peak
 _LEAST_DEPTH = 0.5  # the projective map may magnify the response's rim by the inverse of this
 _MOST_SAMPLES = 1024  # along one axis, beyond the cells themselves; bounds the work on slivers
-_STRIP = 256  # columns of the lattice that are sampled together
-_VECTOR = 8  # rows are padded to a multiple of this, which leaves LLVM's loop no scalar tail
+_RIM = 0.999  # looks a little past the rim, which rounding may move
+_STRIP = 256  # columns of the lattice that are sampled together; a multiple of 8
+# (1 + c1 d + ... + c5 d^5)^16 is exp(-d), to 1e-5 of its value, up to the cutoff.
+_SERIES = (-0.062499624, 0.0019526897, -4.0521714e-05, 6.0661927e-07, -5.5576708e-09)
 
 # (x, y) = (a u + b v + c, d u + e v + f) / (g u + h v + 1), in degrees from the corners' mean
 Mapping = tuple[float, float, float, float, float, float, float, float]
+Linear = tuple[float, float, float]  # a value at the first sample, and its steps east and north
 
 
 class Response(NamedTuple):
@@ -160,38 +184,49 @@ def _power(base: float, exponent: float) -> float:
 
 @inline
 def _any_response(u: float, v: float, response: Response) -> float:
-    if abs(u) > response.u_reach or abs(v) > response.v_reach:
+    """u and v come scaled, as x / wx and y / wy."""
+    if abs(u) > response.u_reach * response.u_scale or abs(v) > response.v_reach * response.v_scale:
         return 0.0
-    distance = _power(abs(u) * response.u_scale, response.across)
-    distance += _power(abs(v) * response.v_scale, response.along)
+    distance = _power(abs(u), response.across) + _power(abs(v), response.along)
     return math.exp(-_power(distance, response.outer)) if distance < response.cutoff else 0.0
 
 
 @inline
-def _usual_response(u: float, v: float, response: Response) -> float:
-    """The same for k1 and k2 of 2 or 4 and k3 = 1, in arithmetic that LLVM can vectorise."""
-    across, along = (u * u) * response.u_scale**2, (v * v) * response.v_scale**2
-    distance = across * (across if response.across == 4 else 1.0)
-    distance += along * (along if response.along == 4 else 1.0)
-    # exp(-d) is exp(t)^32 with t = -d/32, where a short series is good to 5e-12 of the peak.
-    t = lesser(distance, response.cutoff) * (-1 / 32)
-    square = t * t
-    low = (1 + t) + square * (1 / 2 + t * (1 / 6))
-    high = (1 / 24 + t * (1 / 120)) + square * (1 / 720 + t * (1 / 5040))
-    mass = low + (square * square) * high
-    for _ in range(5):
-        mass *= mass
-    return mass if distance < response.cutoff else 0.0
+def _usual_response(u: Octet, v: Octet, response: Response) -> Octet:
+    """The same for k1 and k2 of 2 or 4 and k3 = 1, in float32. u and v come scaled."""
+    across, along = times(u, u), times(v, v)
+    if response.along == 4:
+        along = times(along, along)
+    distance = fused(across, across, along) if response.across == 4 else plus(across, along)
+    square = times(distance, distance)
+    high = fused(
+        square, fused(distance, _SERIES[4], _SERIES[3]), fused(distance, _SERIES[2], _SERIES[1])
+    )
+    mass = fused(square, high, fused(distance, _SERIES[0], 1.0))
+    for _ in range(4):
+        mass = times(mass, mass)
+    return where_below(distance, response.cutoff, mass)
 
 
 @inline
-def _inverse(mapping: Mapping, x: float, y: float) -> tuple[float, float]:
-    """u and v at a point, by the adjugate of the mapping's matrix."""
+def _linear(per_x: float, per_y: float, constant: float, scale: float, lattice: Four) -> Linear:
+    x, y, dx, dy = lattice
+    return (per_x * x + (per_y * y + constant)) * scale, per_x * dx * scale, per_y * dy * scale
+
+
+@inline
+def _inverse(mapping: Mapping, response: Response, lattice: Four) -> tuple[Linear, Linear, Linear]:
+    """The numerators of x / wx and y / wy and their denominator, by the matrix's adjugate.
+
+    `lattice` is the first sample's place and the steps.
+    """
     a, b, c, d, e, f, g, h = mapping
-    scale = 1 / ((d * h - e * g) * x + ((b * g - a * h) * y + (a * e - b * d)))
-    u = (e - f * h) * x + ((c * h - b) * y + (b * f - c * e))
-    v = (f * g - d) * x + ((a - c * g) * y + (c * d - a * f))
-    return u * scale, v * scale
+    unit = 1 / (a * e - b * d)  # keeps the terms near 1, where float32 has room
+    return (
+        _linear(e - f * h, c * h - b, b * f - c * e, unit * response.u_scale, lattice),
+        _linear(f * g - d, a - c * g, c * d - a * f, unit * response.v_scale, lattice),
+        _linear(d * h - e * g, b * g - a * h, a * e - b * d, unit, lattice),
+    )
 
 
 @inline
@@ -208,31 +243,73 @@ def _in_one_cell(lattice: Lattice) -> bool:
     return lattice.first // lattice.per_cell == (lattice.end - 1) // lattice.per_cell
 
 
-@kernel
+@inline
 def _sum_columns(
-    mapping: Mapping,
-    response: Response,
-    south_west: tuple[float, float],
-    steps: tuple[float, float],
-    rows: int,
-    masses: np.ndarray,
+    inverse: tuple[Linear, Linear, Linear], response: Response, patch: Box, masses: np.ndarray
 ) -> None:
     """The response summed up each column of a patch of the lattice."""
-    (x, y), (dx, dy) = south_west, steps
-    masses[:] = 0.0
+    (u, v, w), (bottom, rows, left, cols) = inverse, patch
     if response.is_usual:
-        for j in range(rows):
-            for i in range(len(masses)):
-                u, v = _inverse(mapping, x + np.int32(i) * dx, y + j * dy)
-                masses[i] += _usual_response(u, v, response)
+        for first in range(0, cols, 8):
+            i, j, total = counting(left + first), repeated(bottom), repeated(0.0)
+            u_0, v_0, w_0 = fused(i, u[1], u[0]), fused(i, v[1], v[0]), fused(i, w[1], w[0])
+            for _ in range(rows):
+                scale = over(1.0, fused(j, w[2], w_0))
+                across, along = times(fused(j, u[2], u_0), scale), times(fused(j, v[2], v_0), scale)
+                total, j = plus(total, _usual_response(across, along, response)), plus(j, 1.0)
+            store(masses, first, total)
     else:
-        for j in range(rows):
-            for i in range(len(masses)):
-                u, v = _inverse(mapping, x + i * dx, y + j * dy)
-                masses[i] += _any_response(u, v, response)
+        for col in range(left, left + cols):
+            mass = 0.0
+            for row in range(bottom, bottom + rows):
+                depth = w[0] + col * w[1] + row * w[2]
+                x, y = u[0] + col * u[1] + row * u[2], v[0] + col * v[1] + row * v[2]
+                mass += _any_response(x / depth, y / depth, response)
+            masses[col - left] = mass
 
 
-@kernel
+@inline
+def _columns_reached(
+    inverse: tuple[Linear, Linear, Linear], response: Response, bottom: int, top: int
+) -> tuple[int, int]:
+    """The first and last column in which the rows from `bottom` to `top` can hold any response."""
+    (u, v, w), first, last = inverse, 0.0, 1e15
+    for axis, reach in (
+        (u, response.u_reach * response.u_scale),
+        (v, response.v_reach * response.v_scale),
+    ):
+        for side in (-_RIM / reach, _RIM / reach):
+            # Within the rim, level + column × east + row × north is positive.
+            level, east, north = w[0] + side * axis[0], w[1] + side * axis[1], w[2] + side * axis[2]
+            crossing = (level + greater(bottom * north, top * north)) * (-1 / east)
+            first = greater(crossing, first) if east > 0 else first
+            last = lesser(crossing, last) if east < 0 else last
+    return math.ceil(lesser(first, 1e15)), int(greater(last, -1.0))
+
+
+@inline
+def _drop_columns(
+    masses: np.ndarray,
+    lons: Lattice,
+    lat: float,
+    box: Box,
+    frame: Frame,
+    shares: np.ndarray,
+) -> float:
+    """Give cells the `masses` of the columns `lons`. Returns their sum."""
+    total, first, end = 0.0, lons.first, (lons.first // lons.per_cell + 1) * lons.per_cell
+    while first < lons.end:
+        mass = 0.0
+        for col in range(first - lons.first, min(end, lons.end) - lons.first):
+            mass += masses[unsigned(col)]
+        if mass > 0:
+            total += mass
+            drop_sample(shares, 0, box, frame, frame.west + (first + 0.5) * lons.step, lat, mass)
+        first, end = end, end + lons.per_cell
+    return total
+
+
+@inline
 def _sample_response(
     x: Four,
     y: Four,
@@ -242,33 +319,39 @@ def _sample_response(
     masses: np.ndarray,
     shares: np.ndarray,
 ) -> None:
-    mapping, lat = _mapping(x, y, response), mean(y) - frame.south
-    lon = near(mean(x), frame.west + frame.grid_cols * frame.dlon / 2) - frame.west
+    mapping, lat, width = (
+        _mapping(x, y, response),
+        mean(y) - frame.south,
+        frame.grid_cols * frame.dlon,
+    )
+    lon = near(mean(x), frame.west + width / 2) - frame.west
     west, east, south, north = _support(mapping, mean(y), response)
     south, north, area = south - frame.south, north - frame.south, abs(signed_area(x, y))
     lons = _lattice(lon + west, lon + east, frame.dlon, area / (most(y) - least(y)), response)
     lats = _lattice(south, north, frame.dlat, area / (most(x) - least(x)), response)
     total = 0.0
     if not (_in_one_cell(lons) and _in_one_cell(lats)):
-        for first in range(lons.first, lons.end, _STRIP):
-            count, start = min(lons.end - first, _STRIP), (first + 0.5) * lons.step
-            strip = masses[: -(-count // _VECTOR) * _VECTOR]
-            for row in range(lats.first // lats.per_cell, (lats.end - 1) // lats.per_cell + 1):
-                bottom = max(row * lats.per_cell, lats.first)
-                rows = min((row + 1) * lats.per_cell, lats.end) - bottom
-                corner = start - lon, (bottom + 0.5) * lats.step - lat
-                _sum_columns(mapping, response, corner, (lons.step, lats.step), rows, strip)
-                middle = frame.south + (row + 0.5) * frame.dlat
-                for i in range(count):
-                    if strip[i] > 0:
-                        total += strip[i]
-                        sample = frame.west + start + i * lons.step
-                        drop_sample(shares, 0, box, frame, sample, middle, strip[i])
+        corner = (lons.first + 0.5) * lons.step - lon, (lats.first + 0.5) * lats.step - lat
+        inverse = _inverse(mapping, response, (corner[0], corner[1], lons.step, lats.step))
+        # Samples that come round the globe onto the grid need not line up with its cells.
+        run = lons.per_cell if width - 360 < lon + west and lon + east < 360 else 1
+        row, bottom = lats.first // lats.per_cell, 0
+        while bottom < lats.end - lats.first:
+            top = min((row + 1) * lats.per_cell, lats.end) - lats.first
+            middle = frame.south + (row + 0.5) * frame.dlat
+            first, last = _columns_reached(inverse, response, bottom, top - 1)
+            end = min(last + 1, lons.end - lons.first)
+            for left in range(first, end, _STRIP):
+                cols = min(end - left, _STRIP)
+                _sum_columns(inverse, response, (bottom, top - bottom, left, cols), masses)
+                strip = Lattice(lons.step, lons.first + left, lons.first + left + cols, run)
+                total += _drop_columns(masses, strip, middle, box, frame, shares)
+            row, bottom = row + 1, top
     if total == 0:  # all in one cell, or a sliver that slipped between the samples
         total = 1.0
         drop_sample(shares, 0, box, frame, mean(x), mean(y), total)
     for cell in range(box[1] * box[3]):
-        shares[cell] /= total
+        shares[unsigned(cell)] /= total
 
 
 def gaussian_shares(

@@ -284,7 +284,10 @@ def test_gaussian_takes_the_response_at_the_centres_of_small_cells(exponents):
     assert np.abs(response.matrix[2, :2]).min() > 0.01, "the map is projective"
     expected = binned(lon, lat, grid, response(lon, lat))
     got = shares_of(footprints_of([quad], "gaussian"), grid, settings)[0]
-    assert np.abs(got - expected).max() < 1e-9 * expected.max()
+    in_float32 = exponents != (3, 2.5, 1.2)
+    assert np.abs(got - expected).max() < (1e-5 if in_float32 else 1e-9) * expected.max()
+    within_rim = expected > 1.01e-5 * expected.max()
+    np.testing.assert_allclose(got[within_rim], expected[within_rim], rtol=1e-4)
 
 
 @pytest.mark.parametrize("edge", [0, 1])
@@ -292,6 +295,8 @@ def test_gaussian_is_half_its_peak_on_the_edges_and_flatter_across_track(edge):
     grid = GridSpec(0.05, west=-5.025, south=-5.025, east=5.025, north=5.025)
     got = shares(box(-1, -0.5, 1, 0.5), grid, method="gaussian", across_track_edge=edge)
     got /= got[100, 100]
-    np.testing.assert_allclose([got[100, 120], got[100, 80], got[110, 100], got[90, 100]], 0.5)
+    np.testing.assert_allclose(
+        [got[100, 120], got[100, 80], got[110, 100], got[90, 100]], 0.5, 1e-5
+    )
     across, along = (got[105, 100], got[100, 110]) if edge else (got[100, 110], got[105, 100])
-    np.testing.assert_allclose([across, along], [0.5 ** (0.5**4), 0.5 ** (0.5**2)])
+    np.testing.assert_allclose([across, along], [0.5 ** (0.5**4), 0.5 ** (0.5**2)], 1e-5)

@@ -4,7 +4,11 @@
 
 constexpr double LEAST_DEPTH = 0.5;
 constexpr double MOST_SAMPLES = 1024;
-constexpr Index STRIP = 256;  // the CPU measures from the start of each, so it sets the rounding
+constexpr double SERIES_1 = -0.062499624;
+constexpr double SERIES_2 = 0.0019526897;
+constexpr double SERIES_3 = -4.0521714e-05;
+constexpr double SERIES_4 = 6.0661927e-07;
+constexpr double SERIES_5 = -5.5576708e-09;
 constexpr Index PATCH_COLUMNS = 8;
 
 struct Response {
@@ -116,35 +120,69 @@ __device__ inline double power(double base, double exponent) {
     return product;
 }
 
+// u and v come scaled, as x / wx and y / wy.
 __device__ inline double any_response(double u, double v, const Response& response) {
-    if (fabs(u) > response.u_reach || fabs(v) > response.v_reach) return 0.0;
-    const double distance = power(fabs(u) * response.u_scale, response.across) +
-                            power(fabs(v) * response.v_scale, response.along);
+    if (fabs(u) > response.u_reach * response.u_scale) return 0.0;
+    if (fabs(v) > response.v_reach * response.v_scale) return 0.0;
+    const double distance = power(fabs(u), response.across) + power(fabs(v), response.along);
     return distance < response.cutoff ? exp(-power(distance, response.outer)) : 0.0;
 }
 
-// For k1 and k2 of 2 or 4 and k3 = 1, by the CPU's own series for exp.
-__device__ inline double usual_response(double u, double v, const Response& response) {
-    const double across = (u * u) * (response.u_scale * response.u_scale);
-    const double along = (v * v) * (response.v_scale * response.v_scale);
-    const double distance = across * (response.across == 4 ? across : 1.0) +
-                            along * (response.along == 4 ? along : 1.0);
-    if (!(distance < response.cutoff)) return 0.0;
-    const double t = distance * (-1.0 / 32), square = t * t;
-    const double low = (1 + t) + square * (1.0 / 2 + t * (1.0 / 6));
-    const double high = (1.0 / 24 + t * (1.0 / 120)) + square * (1.0 / 720 + t * (1.0 / 5040));
-    double mass = low + (square * square) * high;
-    for (int i = 0; i < 5; ++i) mass *= mass;
+// For k1 and k2 of 2 or 4 and k3 = 1, in float32 and by the CPU's own series for exp.
+__device__ inline float usual_response(float u, float v, const Response& response) {
+    const float across = u * u, along = response.along == 4 ? (v * v) * (v * v) : v * v;
+    const float distance = response.across == 4 ? fmaf(across, across, along) : across + along;
+    if (!(distance < float(response.cutoff))) return 0.0f;
+    const float square = distance * distance;
+    const float high = fmaf(square, fmaf(distance, float(SERIES_5), float(SERIES_4)),
+                            fmaf(distance, float(SERIES_3), float(SERIES_2)));
+    float mass = fmaf(square, high, fmaf(distance, float(SERIES_1), 1.0f));
+    for (int i = 0; i < 4; ++i) mass *= mass;
     return mass;
 }
 
-// The response at (x, y) from the centre.
-__device__ inline double mass_at(double x, double y, const Mapping& m, const Response& response) {
-    const auto [a, b, c, d, e, f, g, h] = m;
-    const double scale = 1 / ((d * h - e * g) * x + ((b * g - a * h) * y + (a * e - b * d)));
-    const double u = ((e - f * h) * x + ((c * h - b) * y + (b * f - c * e))) * scale;
-    const double v = ((f * g - d) * x + ((a - c * g) * y + (c * d - a * f))) * scale;
-    return response.is_usual ? usual_response(u, v, response) : any_response(u, v, response);
+// A value at the first sample, and its steps east and north.
+struct Linear {
+    double first, east, north;
+
+    __device__ double at(Index i, Index j) const {
+        return first + double(i) * east + double(j) * north;
+    }
+    __device__ float rounded_at(Index i, Index j) const {
+        return fmaf(float(j), float(north), fmaf(float(i), float(east), float(first)));
+    }
+};
+
+__device__ inline Linear linear_of(
+    double per_x, double per_y, double constant, double scale, const Lattice& lattice) {
+    const Axis &lons = lattice.lons, &lats = lattice.lats;
+    const double x = (double(lons.first) + 0.5) * lons.step - lattice.lon;
+    const double y = (double(lats.first) + 0.5) * lats.step - lattice.lat;
+    return {(per_x * x + (per_y * y + constant)) * scale, per_x * lons.step * scale,
+            per_y * lats.step * scale};
+}
+
+// The response summed up column i of the lattice, from row `bottom` to before `top`.
+__device__ inline double column_mass(
+    Index i, Index bottom, Index top, const Lattice& lattice, const Response& response) {
+    const auto [a, b, c, d, e, f, g, h] = lattice.mapping;
+    const double unit = 1 / (a * e - b * d);
+    const Linear u = linear_of(e - f * h, c * h - b, b * f - c * e, unit * response.u_scale, lattice);
+    const Linear v = linear_of(f * g - d, a - c * g, c * d - a * f, unit * response.v_scale, lattice);
+    const Linear w = linear_of(d * h - e * g, b * g - a * h, a * e - b * d, unit, lattice);
+    if (response.is_usual) {
+        float mass = 0;
+        for (Index j = bottom; j < top; ++j) {
+            const float scale = 1.0f / w.rounded_at(i, j);
+            mass += usual_response(u.rounded_at(i, j) * scale, v.rounded_at(i, j) * scale, response);
+        }
+        return mass;
+    }
+    double mass = 0;
+    for (Index j = bottom; j < top; ++j) {
+        mass += any_response(u.at(i, j) / w.at(i, j), v.at(i, j) / w.at(i, j), response);
+    }
+    return mass;
 }
 
 extern "C" __global__ void measure(
@@ -184,23 +222,17 @@ extern "C" __global__ void spread(
     const Lattice lattice = lattice_of(x, y, response, frame);
     const Axis &lons = lattice.lons, &lats = lattice.lats;
     const Index row = lats.first_cell + nth / lattice.patches_per_row;
-    const Index bottom = greater(row * lats.per_cell, lats.first);
-    const Index rows = lesser((row + 1) * lats.per_cell, lats.end) - bottom;
-    const double south = (double(bottom) + 0.5) * lats.step - lattice.lat;
+    const Index bottom = greater(row * lats.per_cell, lats.first) - lats.first;
+    const Index top = lesser((row + 1) * lats.per_cell, lats.end) - lats.first;
     const double middle = frame.south + (double(row) + 0.5) * frame.dlat;
     const Index left = nth % lattice.patches_per_row * PATCH_COLUMNS;
     double total = 0;
     for (Index i = left; i < lesser(left + PATCH_COLUMNS, lons.end - lons.first); ++i) {
-        const double start = (double(lons.first + i - i % STRIP) + 0.5) * lons.step;
-        const double along_strip = double(i % STRIP) * lons.step;
-        const double east = start - lattice.lon + along_strip;
-        double mass = 0;
-        for (Index j = 0; j < rows; ++j) {
-            mass += mass_at(east, south + double(j) * lats.step, lattice.mapping, response);
-        }
+        const double mass = column_mass(i, bottom, top, lattice, response);
         if (mass == 0) continue;
         total += mass;
-        drop_sample(masses, box, frame, frame.west + start + along_strip, middle, mass);
+        const double east = (double(lons.first + i) + 0.5) * lons.step;
+        drop_sample(masses, box, frame, frame.west + east, middle, mass);
     }
     atomicAdd(totals + k, total);
 }

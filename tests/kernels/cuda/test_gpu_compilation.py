@@ -102,7 +102,7 @@ def test_constants_are_those_of_the_cpu():
         "EDGE": boxes.EDGE,
         "SMALLEST_SHARE": exact.SMALLEST_SHARE,
         "ROUNDING": exact._ROUNDING,
-        "STRIP": gaussian._STRIP,
+        **{f"SERIES_{power}": each for power, each in enumerate(gaussian._SERIES, 1)},
         "AUTOMATIC": subpixel.AUTOMATIC,
         "LEAST_DEPTH": gaussian._LEAST_DEPTH,
         "MOST_SAMPLES": gaussian._MOST_SAMPLES,
