@@ -31,7 +31,7 @@ def by_soundings(
     time, warnings = _with_range(job.time, [each for each in extents.values() if each])
     if not job.files and (job.time.start or job.time.stop) and (odd := misnamed(files, extents)):
         warnings += (
-            f"{odd} holds soundings from before the date in its name, or well after it. Files are "
+            f"{odd} holds soundings from well before or after the date in its name. Files are "
             "searched for by name, so the first and last time bins may lack such soundings. "
             "List the files, or widen the range.",
         )

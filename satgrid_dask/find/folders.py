@@ -10,7 +10,7 @@ from datetime import datetime, timedelta
 from satgrid_dask.errors import ConfigError, did_you_mean, some_of
 from satgrid_dask.find import listing
 from satgrid_dask.find.finder import Discovery, InputFile
-from satgrid_dask.find.granule_names import end_in_name, superseded
+from satgrid_dask.find.granule_names import moment_in_name, superseded
 from satgrid_dask.find.repeats import copies
 from satgrid_dask.find.search import Match, Search
 from satgrid_dask.redaction import redact
@@ -83,11 +83,16 @@ def discover(source: Source, files: Sequence[str], period: Period | None) -> Dis
 
 def likely_period(file: InputFile) -> Period | None:
     """When the file's soundings can lie, going by its name: an orbit runs on past midnight."""
-    if file.named_period is None:
-        return None
-    start, end = file.named_period
-    named_end = end_in_name(file.path.rpartition("/")[2])
-    return start, max(end, named_end + _HOUR) if named_end else end + _DAY
+    return file.named_period and _with_margins(file.named_period, file.path.rpartition("/")[2])
+
+
+def _with_margins(named: Period, name: str) -> Period:
+    """A day on either side, or an hour around the times of day that the name gives."""
+    first, last = moment_in_name(name, "start"), moment_in_name(name, "end")
+    return (
+        min(named[0], first - _HOUR) if first else named[0] - _DAY,
+        max(named[1], last + _HOUR) if last else named[1] + _DAY,
+    )
 
 
 def _search_of(source: Source, folder: str | None) -> Search:
@@ -142,7 +147,9 @@ def _search(
         if period is None or match.named_period is None:
             return True
         start, end = match.named_period
-        return start < period[1] and (end + _DAY if source.time else end) > period[0]
+        if source.time and start - _DAY < period[1] and end + _DAY > period[0]:
+            start, end = _with_margins(match.named_period, match.name)[0], end + _DAY
+        return start < period[1] and end > period[0]
 
     wanted = _data_files(search, list(filter(is_wanted, fitting)), passed_over)
     if wanted or any(match.path in passed_over for match in fitting):

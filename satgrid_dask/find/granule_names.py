@@ -4,8 +4,9 @@ import re
 from collections import defaultdict
 from collections.abc import Iterable
 from datetime import datetime, timedelta
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
+from satgrid_dask.find.delivered_names import as_archived, order_number, without_packaging
 from satgrid_dask.find.patterns import NamePattern, period_of
 from satgrid_dask.spec.time import Period
 
@@ -19,7 +20,10 @@ _VERSIONED = [
     for convention in (
         r"S5P_\w{4}_L2B_\w{6}_\d{8}T\d{6}_\d{8}T\d{6}_(?P<version>\d{8}T\d{6})",
         r"oco[23]_Lt\w{3}_\d{6}_B(?P<version>\d+)(?P<made>[A-Za-z]*_\d{12}s?)",
-        r"M[COY]D\w+\.A\d{7}\.(?:h\d\dv\d\d\.|\d{4}\.)?(?P<version>\d{3}\.\d{13})",
+        r"gosat_Lt\w{3}_\d{6}_(?P<version>\d{8}t\d{6})z?",
+        r"_s\d{14,15}_e\d{14,15}_c(?P<version>\d{14,15})",
+        r"\.\d{8}-S\d{6}-E\d{6}\.\d{6}\.V(?P<version>\d\d)(?P<letter>[A-Z])",
+        r"(?:M[COY]D|VNP|VJ\d)\w+\.A\d{7}\.(?:h\d\dv\d\d\.|\d{4}\.)?(?P<version>\d{3}\.\d{13})",
         r"OMI-Aura_L2[\w-]+_(?:(?P<start>\d{4}m\d{4}t\d+)-o\d+|\d{4}m\d{4})"
         r"_v(?P<version>\d+-\d{4}m\d{4}t\d+)",
         r"OMPS-\w+(?:-\w+)?-L2_v(?P<version>[\d.]+)_(?P<start>\d{4}m\d{4}t\d+[-_])o\d+"
@@ -29,12 +33,6 @@ _VERSIONED = [
         r"-L2-[\w-]*\d{6}-(?:B(?P<version>\d+)-)?fv(?P<made>\d+(?:\.\d+)*)",
     )
 ]
-# What downloading, unpacking and subsetting append to a granule's name.
-_PACKAGING = re.compile(
-    r"(?:\.(?:nc4?|h5|he5|hdf5?|zip)(?:\.[1-9]\d?)?|\.(?:sub|bak|backup|orig|old)|_subset(?:ted)?"
-    r"| ?\(\d+\)|(?: -)? copy(?: \d)?|[_.-]copy|~)+$",
-    re.IGNORECASE,
-)
 # For names with no end: one orbit or scan number, begun within half of this, is one granule.
 _ASSUMED_MINUTES = 60
 _LONGEST_NRT_MINUTES = 10
@@ -44,7 +42,14 @@ _DATED = [
     for pattern in (
         "*S5P_????_??????????_YYYYMMDDT*",
         "*oco[23]_L*_YYMMDD*",
+        "*_Lt???_YYMMDD_*",
         "*.AYYYYDOY.*",
+        "*.YYYYMMDD-S??????-E??????.*",
+        "*_G[0-9][0-9]_sYYYYDOY???????_*",
+        "*_sYYYYMMDD[0-2][0-9][0-5][0-9]*",
+        "*_dYYYYMMDD_t[0-2][0-9][0-5][0-9]*",
+        "*_YYYYdDOY*",
+        "*S3[AB]_??_2_*_YYYYMMDDT*",
         "*OM[IP]*_YYYYmMMDD*",
         "*GOSAT-SIF-L2-YYMMDD-*",
     )
@@ -52,6 +57,11 @@ _DATED = [
 _DATE = re.compile(
     r"(?<!\d)((?:19[7-9]|20\d)\d)([-_.]?)(0[1-9]|1[0-2])\2([0-3]\d)(?=(?:\d\d){0,3}(?!\d))"
 )
+# YYMMDD or YYYYDOY. Before a full date, that one may well be the day of production.
+_SHORT_DATE = re.compile(
+    r"(?<![^_.-])(?:\d\d(?:0[1-9]|1[0-2])(?:0[1-9]|[12]\d|3[01])|A?(?:19|20)\d\d[0-3]\d\d)[_.-]"
+)
+_NAMED_END = re.compile(r"_s\d{12,15}_e(\d{8})")
 
 
 class _Version(NamedTuple):
@@ -62,9 +72,12 @@ class _Version(NamedTuple):
 
 def product_date(name: str) -> Period | None:
     """The day in a name that follows the convention of a known product."""
+    name = as_archived(name)
     for pattern in _DATED:
         if fields := pattern.match(name):
-            return period_of(fields)
+            day, end = period_of(fields), _NAMED_END.search(name)
+            is_longer = day and end and "DD" in fields and end[1] > f"{day[1]:%Y%m%d}"
+            return None if is_longer else day
     return None
 
 
@@ -72,6 +85,9 @@ def date_in_name(name: str) -> Period | None:
     """The day in `name`, if there can be no doubt which it is."""
     if known := product_date(name):
         return known
+    name = as_archived(name)
+    if (full := _DATE.search(name)) and _SHORT_DATE.search(name, 0, full.start()):
+        return None
     days = {
         period_of({"YYYY": int(year), "MM": int(month), "DD": int(day)})
         for year, _, month, day in _DATE.findall(name)
@@ -80,17 +96,13 @@ def date_in_name(name: str) -> Period | None:
     return days.pop() if len(days) == 1 else None
 
 
-def end_in_name(name: str) -> datetime | None:
-    """When the granule ends, for products whose names say so."""
-    match = _S5P.search(name)
+def moment_in_name(name: str, which: Literal["start", "end"]) -> datetime | None:
+    """When the granule starts or ends, for products whose names say so."""
+    match = _convention(name)
     try:
-        return match and datetime.fromisoformat(match["end"])
-    except ValueError:
+        return match and _moment(match.groupdict("")[which])
+    except (KeyError, ValueError):
         return None
-
-
-def without_packaging(name: str) -> str:
-    return _PACKAGING.sub("", name.removeprefix("Copy of "))
 
 
 def granule_part(name: str) -> str | None:
@@ -101,11 +113,12 @@ def granule_part(name: str) -> str | None:
 
 def superseded(files: Iterable[tuple[str, str, int]]) -> dict[str, str]:
     """Of files given as path, name and size: those that another replaces, with that one's path."""
+    files = list(files)
+    replaced = _ordered_again(files)
     granules: dict[tuple[str, ...], list[tuple[re.Match[str], str, int]]] = defaultdict(list)
     for path, name, size in files:
-        if match := _convention(name):
+        if path not in replaced and (match := _convention(name)):
             granules[_granule(match)].append((match, path, size))
-    replaced = {}
     for group in granules.values():
         if len(group) == 1:
             continue
@@ -116,10 +129,25 @@ def superseded(files: Iterable[tuple[str, str, int]]) -> dict[str, str]:
                     replaced[version.path] = newer.path
                 else:
                     kept.append(version)
-    return replaced
+    return {path: replaced.get(newer, newer) for path, newer in replaced.items()}
+
+
+def _ordered_again(files: list[tuple[str, str, int]]) -> dict[str, str]:
+    """Of the deliveries of one name from a subsetting service, the last replaces the others."""
+    deliveries = defaultdict(list)
+    for path, name, size in files:
+        if number := order_number(name):
+            deliveries[without_packaging(as_archived(name))].append((number, size, path))
+    return {
+        path: max(group)[2]
+        for group in deliveries.values()
+        for number, _, path in group
+        if number < max(group)[0]
+    }
 
 
 def _convention(name: str) -> re.Match[str] | None:
+    name = as_archived(name)
     return _S5P.search(name) or next(filter(None, (v.search(name) for v in _VERSIONED)), None)
 
 
@@ -137,7 +165,7 @@ def _overlapping(versions: list[_Version]) -> list[list[_Version]]:
 def _granule(match: re.Match[str]) -> tuple[str, ...]:
     name = match.string
     # Text that someone added, such as a region, tells different cuts of one granule apart.
-    added = name[: match.start()], _PACKAGING.sub("", name[match.end() :])
+    added = name[: match.start()], without_packaging(name[match.end() :])
     if match.re is _S5P:
         blended = "BLND" if match["stream"] == "BLND" else ""
         return *added, match["product"], match["orbit"], blended
@@ -154,7 +182,7 @@ def _version(match: re.Match[str], path: str, size: int) -> _Version:
     # Among equals the largest is the whole granule, and the shortest name the original.
     minutes = int(fields.get("minutes", _ASSUMED_MINUTES))
     is_final = not fields.get("stream", "").startswith("NRT") and minutes > _LONGEST_NRT_MINUTES
-    rank = (is_final, *map(int, numbers), -1, size, -len(path))
+    rank = (is_final, *map(int, numbers), *fields.get("letter", "").encode(), -1, size, -len(path))
     try:
         start = _moment(fields["start"])
         end = _moment(fields["end"]) if "end" in fields else start + timedelta(minutes=minutes)

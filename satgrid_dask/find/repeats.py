@@ -9,7 +9,8 @@ from collections.abc import Callable, Hashable, Iterable, Iterator
 from contextlib import contextmanager
 from typing import IO, NamedTuple
 
-from satgrid_dask.find.granule_names import date_in_name, granule_part, without_packaging
+from satgrid_dask.find.delivered_names import as_archived, without_packaging
+from satgrid_dask.find.granule_names import date_in_name, granule_part
 
 _NUMBERED = re.compile(r"[-_ .][1-9]$")
 _UNREADABLE = (OSError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error)
@@ -41,7 +42,9 @@ def copies(files: Iterable[tuple[str, str, int]]) -> dict[str, str]:
 def _namesakes(files: Iterable[tuple[str, str, int]]) -> Iterator[list[_File]]:
     by_stem = defaultdict(list)
     for path, name, size in files:
-        by_stem[granule_part(name) or without_packaging(name)].append(_File(path, size))
+        by_stem[granule_part(name) or without_packaging(as_archived(name))].append(
+            _File(path, size)
+        )
     for stem in list(by_stem):
         # x_2 may repeat x, but without an x, it is the granule that follows x_1.
         if (bare := without_packaging(_NUMBERED.sub("", stem))) != stem and bare in by_stem:

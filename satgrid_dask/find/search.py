@@ -8,6 +8,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 from satgrid_dask.find import listing
+from satgrid_dask.find.delivered_names import spellings
 from satgrid_dask.find.granule_names import date_in_name, product_date
 from satgrid_dask.find.patterns import DateFields, NamePattern, merge_fields, period_of
 from satgrid_dask.spec.time import Period
@@ -58,7 +59,7 @@ class Search:
         names = listing.split(path)[1] or [""]
         fields: DateFields = {}
         for part, name in zip(reversed(self.parts), reversed(names), strict=False):
-            if (found := part.match(name)) is None:
+            if (found := _match_file(part, name)) is None:
                 break
             fields = merge_fields(found, fields)
         return self._named_period(names[-1], fields)
@@ -82,7 +83,7 @@ class Search:
         if part.text == "**" and not last:
             yield from self._walk(folder, depth + 1, fields, period, frozenset())
         for name, is_folder, status in self._entries(folder):
-            found = part.match(name)
+            found = part.match(name) if is_folder else _match_file(part, name)
             if is_folder and self._stays_at(depth, name, found):
                 yield from self._walk(listing.join(folder, name), depth, fields, period, above)
             elif found is None:
@@ -119,6 +120,10 @@ class Search:
         # The pattern gives a month or a year, and the name may give the day.
         day = product_date(name) if self.parts[-1].placeholders else self._own_date(name)
         return day if day and _is_near(named, day) else named
+
+
+def _match_file(part: NamePattern, name: str) -> DateFields | None:
+    return next((found for found in map(part.match, spellings(name)) if found is not None), None)
 
 
 def _is_near(named: Period | None, period: Period | None) -> bool:

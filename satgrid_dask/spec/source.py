@@ -27,7 +27,7 @@ RADIUS_UNITS = {
 }
 
 _BAND_PLACES = {"red": 0, "nir": 1, "blue": 2, "swir": 4}  # in [grid], as MODIS numbers them
-_OUTPUT_NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_.+-]{0,199}(?<!\.)")
+_OUTPUT_NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_.+ -]{0,199}(?<![. ])")
 COORDINATE_NAMES = ("lat", "lon", "time", "lat_bnds", "lon_bnds", "time_bnds", "crs", "bnds")
 _RESERVED = (*COORDINATE_NAMES, "weight", "n", "zarr.json")
 _SUFFIXES = ("_std", "_min", "_max", "_uncertainty", "_weight", "_layer")
@@ -218,7 +218,8 @@ class Source(Spec):
             if not _OUTPUT_NAME.fullmatch(name):
                 raise ValueError(
                     f"[grid]: {name!r} cannot name an output variable. Begin with a letter or "
-                    "digit, and go on with up to 199 letters, digits, _, -, + or inner dots."
+                    "digit, and go on with up to 199 letters, digits, _, -, +, or inner dots "
+                    "and spaces."
                 )
             if name.casefold() in owners:
                 raise ValueError(

@@ -46,13 +46,14 @@ def test_files_of_the_period_sorted_by_name(tmp_path):
     assert len(discover(product, [], None).files) == 4
 
 
-def test_with_sounding_times_the_day_before_is_searched(tmp_path):
-    write(tmp_path, "2020/12/a_20201230.nc", "2020/12/a_20201231.nc", "2021/01/a_20210102.nc")
+def test_with_sounding_times_the_days_before_and_after_are_searched(tmp_path):
+    write(tmp_path, "2020/12/a_20201230.nc", "2020/12/a_20201231.nc")
+    write(tmp_path, "2021/01/a_20210102.nc", "2021/01/a_20210103.nc")
     found = discover(
         source("a_YYYYMMDD.nc", tmp_path / "YYYY/MM", time=TIME), [], days("2021-01-01")
     )
-    assert names(found) == ["a_20201231.nc"]
-    assert likely_period(found.files[0]) == days("2020-12-31", 2)
+    assert names(found) == ["a_20201231.nc", "a_20210102.nc"]
+    assert likely_period(found.files[0]) == days("2020-12-30", 3)
 
 
 def test_with_sounding_times_no_date_is_guessed(tmp_path):
@@ -60,7 +61,8 @@ def test_with_sounding_times_no_date_is_guessed(tmp_path):
     product = source("*.nc", tmp_path, time=TIME)
     assert names(discover(product, [], days("2021-07-20"))) == ["obs_20210701.nc"]
     found = discover(product, paths, None)
-    assert [likely_period(file) for file in found.files] == [days("2021-07-01", 1), None]
+    orbit = datetime(2021, 6, 30, 23, 10), datetime(2021, 7, 2)
+    assert [likely_period(file) for file in found.files] == [orbit, None]
 
 
 def test_a_name_with_several_dates_counts_once_on_its_first(tmp_path):

@@ -24,7 +24,7 @@ def test_source_survives_pickle_and_json():
     assert Source(**original.model_dump(mode="json")) == original
 
 
-@pytest.mark.parametrize("name", ["", "../x", "a/b", ".zattrs", "x.", "a b", "x\n", "é", "x" * 201])
+@pytest.mark.parametrize("name", ["", "../x", "a/b", ".zattrs", "x.", "a ", "x\n", "é", "x" * 201])
 def test_unsafe_output_name(name):
     with pytest.raises(ConfigError, match="cannot name an output variable"):
         source(grid={name: "x"})
