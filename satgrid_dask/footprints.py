@@ -21,6 +21,11 @@ class Variable:
     related_units: dict[str, str] = field(default_factory=dict)
 
 
+def in_expressions(name: str) -> str:
+    """The key in `related_units` of a file's variable that expressions use."""
+    return f"variable {name!r}, which expressions take as it is in each file"
+
+
 @dataclass(frozen=True)
 class Footprints:
     """n footprints, in C-contiguous native float32 or float64 arrays with NaN for missing.
@@ -39,6 +44,8 @@ class Footprints:
     weights: np.ndarray | None = None  # (n,) float64, finite and not negative
     times: np.ndarray | None = None  # (n,) datetime64[ms]
     index: np.ndarray | None = None  # (n,) each footprint's flat position in its file, ascending
+    # (n,) for each name in `ReadRequest.named`: float32 if the file holds it so, or else float64.
+    named: dict[str, np.ndarray] | None = None
 
     def __len__(self) -> int:
         return self.values.shape[1]
@@ -48,6 +55,7 @@ class Footprints:
         taken = {
             name: array.take(which, axis=1 if name in ("values", "sigmas") else 0)
             for name in (each.name for each in fields(self))
-            if (array := getattr(self, name)) is not None
+            if isinstance(array := getattr(self, name), np.ndarray)
         }
-        return replace(self, **taken)
+        named = self.named and {name: each.take(which) for name, each in self.named.items()}
+        return replace(self, named=named, **taken)

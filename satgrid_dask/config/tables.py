@@ -153,7 +153,7 @@ def _sort_keys(table: Any, known: Iterable[str], section: str) -> tuple[dict[str
 
 def _refuse_misplaced(keys: list[str], section: str) -> None:
     for key in keys:
-        if _fold(key) in ("folder", "filepattern"):
+        if _fold(key) in ("folder", "filepattern", "where"):
             raise ConfigError(f"{key} belongs above the first section, not in [{section}].")
         if section == "basic" and _fold(key) in map(_fold, SourceOptions.model_fields):
             raise ConfigError(f"{key} belongs in [options], not in [basic].")

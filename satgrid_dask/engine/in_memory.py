@@ -150,7 +150,7 @@ def _axes(
 
 def _geometry(
     lat: Any, lon: Any, radius: Any, axes: ArrayAxes, settings: Settings
-) -> dict[str, np.ndarray]:
+) -> dict[str, Any]:
     """The fields of `Footprints` that say where they are."""
     lon = _floats("lon_corners", ordered("lon_corners", lon, dims_of(lat)))
     lat = _floats("lat_corners", lat)

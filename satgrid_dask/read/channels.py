@@ -10,6 +10,7 @@ from satgrid_dask.footprints import Variable
 from satgrid_dask.read.decoding.codec import Codec, attribute, text_attribute
 from satgrid_dask.read.decoding.comparing import holds
 from satgrid_dask.read.decoding.units import canonical_units
+from satgrid_dask.read.expressions.in_file import Expressions
 from satgrid_dask.read.fields import FileField, Lookup
 from satgrid_dask.read.formats.file import Rows, Unusable
 from satgrid_dask.read.geolocation.locator import Locator
@@ -37,7 +38,10 @@ _CF_SPELLINGS = {
 
 
 class Channels:
-    def __init__(self, lookup: Lookup, locator: Locator, request: ReadRequest) -> None:
+    def __init__(
+        self, lookup: Lookup, locator: Locator, request: ReadRequest, expressions: Expressions
+    ) -> None:
+        self._expressions = expressions
         self._lookup, self._locator, self._request = lookup, locator, request
         source = self._source = request.source
         self._fields = {
@@ -49,6 +53,8 @@ class Channels:
         self._indices = VEGETATION_INDICES if source.options.vegetation_indices else ()
         fields = (*self._fields.values(), *self._sigmas.values())
         self._dtype = np.result_type(*(field.codec.precision for field in fields))
+        if source.derive:
+            self._dtype = np.dtype(np.float64)
         self.variables = self._describe()
 
     def select(self, selection: Selection) -> None:
@@ -56,12 +62,15 @@ class Channels:
         joint = self._request.missing == "joint"
         usable = np.full(len(selection.rows), joint)
         for name, field in self._fields.items():
-            stored = selection.carried[f"value {name}"] = field.stored(selection.rows)
+            stored = selection.stored(name, field)
             valid = field.codec.valid(stored)
             if joint:
                 usable &= valid[:, 0] if field.fit.width == 1 else valid.all(axis=1)
             else:
                 usable |= valid.any(axis=1)
+        for name, derived in self._expressions.derive(selection).items():
+            selection.carried[f"value {name}"], valid = derived, ~np.isnan(derived)
+            usable = usable & valid.all(axis=1) if joint else usable | valid.any(axis=1)
         selection.keep(usable, "missing_value")
         if (floor := self._source.options.min_nir_reflectance) is not None:
             above = Comparison(operator=">", operands=(floor,))
@@ -83,8 +92,9 @@ class Channels:
                     stored[block], self._dtype
                 ).T
             first += field.fit.width
-        for channel, name in enumerate(self._indices, first):
-            values[channel] = selection.carried[f"value {name}"]
+        for variable in self.variables[len(self._fields) :]:
+            values[first : first + variable.layers] = selection.carried[f"value {variable.name}"].T
+            first += variable.layers
         return values
 
     def sigmas(self, rows: Rows, values: np.ndarray) -> np.ndarray | None:
@@ -171,18 +181,25 @@ class Channels:
             if (sigma := self._sigmas.get(name)) is not None:
                 related = {f"[uncertainty] variable {sigma.array.path!r}": units_of(sigma)}
                 variable = replace(variable, related_units=related)
-            if field.fit.extra is not None:
-                stored_name = field.array.dims[field.fit.extra]
-                axis = (field.fit.width, self._layer_coords(field, stored_name))
-                dim = re.sub(r"\W", "_", stored_name or "", flags=re.ASCII)
-                free = dim[:1].isalpha() and dim.casefold() not in self._source.taken_names()
-                if not free or axes.setdefault(dim.casefold(), (dim, axis)) != (dim, axis):
-                    dim = f"{name}_layer"
-                variable = replace(variable, layer_dim=dim, layers=axis[0], layer_coords=axis[1])
-            variables.append(variable)
+            variables.append(self._with_layers(variable, field, axes))
         for name in self._indices:
             variables.append(Variable(name, {"units": "1", "long_name": LONG_NAMES[name]}))
+        for name, layered in self._expressions.layers.items():
+            variable = Variable(name, {"long_name": self._source.derive[name]})
+            variables.append(self._with_layers(variable, layered, axes) if layered else variable)
         return tuple(variables)
+
+    def _with_layers(self, variable: Variable, field: FileField, axes: dict[str, Any]) -> Variable:
+        """`variable` with the layers of `field`. `axes` collects the dimensions named so far."""
+        if field.fit.extra is None:
+            return variable
+        stored_name = field.array.dims[field.fit.extra]
+        axis = (field.fit.width, self._layer_coords(field, stored_name))
+        dim = re.sub(r"\W", "_", stored_name or "", flags=re.ASCII)
+        free = dim[:1].isalpha() and dim.casefold() not in self._source.taken_names()
+        if not free or axes.setdefault(dim.casefold(), (dim, axis)) != (dim, axis):
+            dim = f"{variable.name}_layer"
+        return replace(variable, layer_dim=dim, layers=axis[0], layer_coords=axis[1])
 
     def _layer_coords(self, field: FileField, dim: str | None) -> tuple[float, ...] | None:
         """The values of the dimension's own variable, in this group or one above it."""

@@ -4,11 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from satgrid_dask.footprints import Footprints, Variable
+from satgrid_dask.footprints import Footprints, Variable, in_expressions
 from satgrid_dask.read.channels import Channels, units_of
 from satgrid_dask.read.decoding.codec import Codec, text_attribute
 from satgrid_dask.read.decoding.comparing import holds
 from satgrid_dask.read.decoding.time_units import milliseconds, moment_at
+from satgrid_dask.read.expressions.in_file import Expressions
 from satgrid_dask.read.fields import FileField, Lookup
 from satgrid_dask.read.formats.file import File, Rows, Unusable, positions
 from satgrid_dask.read.formats.opening import with_file
@@ -59,7 +60,8 @@ class _Reading:
         self._request, self._source = request, source
         self._lookup = Lookup(file, source)
         self._locator = locator_for(self._lookup, path, request)
-        self.channels = Channels(self._lookup, self._locator, request)
+        self._expressions = Expressions(self._lookup, self._locator, request)
+        self.channels = Channels(self._lookup, self._locator, request, self._expressions)
         self._filtered = {
             each.path: self._single("[filter]", each.path)
             for each in source.filters
@@ -76,6 +78,9 @@ class _Reading:
         for field in self._filtered.values():
             if units := units_of(field):  # flags and quality values often go without
                 related[f"[filter] variable {field.array.path!r}"] = units
+        for name, field in self._expressions.fields.items():
+            if units := units_of(field):
+                related[in_expressions(name)] = units
         if self._weight:
             related[f"[weight] variable {self._weight.array.path!r}"] = units_of(self._weight)
         if self._radius:
@@ -90,9 +95,11 @@ class _Reading:
         self._select_place(selection)
         self._select_time(selection)
         self._apply_filters(selection)
+        self._expressions.apply_conditions(selection)
         self.channels.select(selection)
         self._select_weights(selection)
         self._carry_geometry(selection)
+        self._expressions.check_for_fills(selection)
 
         carried, values = selection.carried, self.channels.values(selection)
         timed = self._request.times and self._source.time
@@ -107,6 +114,7 @@ class _Reading:
             weights=carried.get("weights"),
             times=carried["times"].astype(np.int64).view("datetime64[ms]") if timed else None,
             index=positions(selection.rows),
+            named=self._expressions.named(selection),
         )
         variables, warnings = self.variables(), self._lookup.warnings
         return Granule(footprints, variables, selection.read, selection.dropped, warnings)

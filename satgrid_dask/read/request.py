@@ -26,6 +26,8 @@ class ReadRequest:
     times: bool = False
     # Only footprints with first <= index < last are wanted, and the counts do not matter.
     span: tuple[int, int] | None = None
+    # Names that expressions know, whose values are wanted in `Footprints.named`.
+    named: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from satgrid_dask.read.fields import FileField
 from satgrid_dask.read.formats.file import Rows
 
 
@@ -12,6 +13,12 @@ class Selection:
         self.dropped: dict[str, int] = {}
         # Arrays with one entry per row, which shrink along with the rows.
         self.carried: dict[str, np.ndarray] = {}
+
+    def stored(self, name: str, field: FileField) -> np.ndarray:
+        """The stored numbers of a named variable, which is read once and then carried."""
+        if (key := f"value {name}") not in self.carried:
+            self.carried[key] = field.stored(self.rows)
+        return self.carried[key]
 
     def keep(self, passed: np.ndarray, reason: str) -> None:
         if passed.all():

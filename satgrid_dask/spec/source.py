@@ -1,13 +1,15 @@
 """A Level-2 product: where its files are, and what to read from them."""
 
+import keyword
 import os
 import re
-from typing import Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
 from satgrid_dask.errors import did_you_mean
-from satgrid_dask.spec.base import Spec
+from satgrid_dask.spec.base import Since, Spec
+from satgrid_dask.spec.expressions import Tree, parse
 from satgrid_dask.spec.filters import LOCAL_SOLAR_TIME, Filter
 from satgrid_dask.spec.settings import Method
 from satgrid_dask.storage import is_url
@@ -139,6 +141,14 @@ class Source(Spec):
     time: SoundingTime | None = None
     decode: dict[str, Decoding] = Field(default_factory=dict)  # by output name or path
     options: SourceOptions = Field(default_factory=SourceOptions)
+    variables: Annotated[dict[str, str], Since(2)] = Field(default_factory=dict)  # name: path
+    where: Annotated[tuple[str, ...], Since(2)] = ()  # expressions that must all hold
+    derive: Annotated[dict[str, str], Since(2)] = Field(default_factory=dict)  # name: expression
+
+    @field_validator("where", mode="before")
+    @classmethod
+    def _conditions(cls, where: Any) -> Any:
+        return (where,) if isinstance(where, str) else where
 
     @property
     def provider(self) -> str:
@@ -159,7 +169,22 @@ class Source(Spec):
         return {key: value for key, value in shown.items() if value}
 
     def output_names(self) -> tuple[str, ...]:
-        return (*self.grid, *(VEGETATION_INDICES if self.options.vegetation_indices else ()))
+        indices = VEGETATION_INDICES if self.options.vegetation_indices else ()
+        return (*self.grid, *indices, *self.derive)
+
+    def paths(self) -> dict[str, str]:
+        """The file's variables that expressions know by name."""
+        return {**self.grid, **self.variables}
+
+    def tree(self, key: str, expression: str) -> Tree:
+        """An expression that may use every name. `key` leads the error, if it is wrong."""
+        return parse(key, expression, (*self.paths(), *self.derive))
+
+    def derived_trees(self) -> dict[str, Tree]:
+        trees: dict[str, Tree] = {}
+        for name, expression in self.derive.items():
+            trees[name] = parse(f"[derive] {name}", expression, (*self.paths(), *trees))
+        return trees
 
     def taken_names(self) -> set[str]:
         """Every name that an output may hold, in lower case."""
@@ -168,10 +193,10 @@ class Source(Spec):
         return {*_RESERVED, "count", "coverage", *names, *derived}
 
     def data_paths(self) -> list[str]:
-        """The variables that are gridded, filtered on or weighted by."""
+        """The variables that are gridded, used in expressions, filtered on or weighted by."""
         filtered = [each.path for each in self.filters if each.path != LOCAL_SOLAR_TIME]
         weight = [self.weight.variable] if self.weight else []
-        paths = (*self.grid.values(), *self.uncertainty.values(), *filtered, *weight)
+        paths = (*self.paths().values(), *self.uncertainty.values(), *filtered, *weight)
         return [path.strip("/") for path in paths]
 
     def band(self, band: str) -> str:
@@ -193,13 +218,14 @@ class Source(Spec):
         name = name or next((n for n, p in self.grid.items() if p.strip("/") == path), None)
         decoding = self.decode.get(name or "", Decoding())
         for key, by_path in self.decode.items():
-            if key not in self.grid and key.strip("/") == path:
+            if key not in self.grid and self.variables.get(key, key).strip("/") == path:
                 decoding = decoding.over(by_path)
         return decoding if name is None else decoding.over(self.options)
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         self._check_output_names()
+        self._check_expressions()
         self._check_references()
         self._check_geolocation()
         for band in _BAND_PLACES:
@@ -214,18 +240,35 @@ class Source(Spec):
             raise ValueError('[grid] is empty. Add a line such as no2 = "PRODUCT/no2".')
         names = self.output_names()
         owners = dict.fromkeys(_RESERVED, "a name that every output uses")
-        for name in names:
+        for place, name in enumerate(names):
+            section = "[grid]" if place < len(names) - len(self.derive) else "[derive]"
             if not _OUTPUT_NAME.fullmatch(name):
                 raise ValueError(
-                    f"[grid]: {name!r} cannot name an output variable. Begin with a letter or "
+                    f"{section}: {name!r} cannot name an output variable. Begin with a letter or "
                     "digit, and go on with up to 199 letters, digits, _, -, +, or inner dots "
                     "and spaces."
                 )
             if name.casefold() in owners:
                 raise ValueError(
-                    f"[grid]: {name!r} clashes with {owners[name.casefold()]}. Choose another name."
+                    f"{section}: {name!r} clashes with {owners[name.casefold()]}. "
+                    "Choose another name."
                 )
             owners[name.casefold()] = f"the variable {name!r}"
+
+    def _check_expressions(self) -> None:
+        if "where" in (*self.variables, *self.derive):
+            raise ValueError("where belongs above the first section, and cannot be a name.")
+        for name in self.variables:
+            if not (name.isascii() and name.isidentifier()) or keyword.iskeyword(name):
+                raise ValueError(
+                    f"[variables]: {name!r} cannot be a name in an expression. Use letters, "
+                    "digits and _, begin with a letter, and avoid Python's keywords."
+                )
+            if name in self.output_names():
+                raise ValueError(f"[variables]: {name!r} already names a gridded variable.")
+        self.derived_trees()
+        for condition in self.where:
+            self.tree("where", condition)
 
     def _check_references(self) -> None:
         for name in self.uncertainty:
@@ -237,7 +280,7 @@ class Source(Spec):
             paths += [named] if isinstance(named, str) else named
         if self.time:
             paths += filter(None, (self.time.variable, self.time.offset))
-        known = [*self.grid, *(path.strip("/") for path in paths)]
+        known = [*self.paths(), *(path.strip("/") for path in paths)]
         if "" in known:
             raise ValueError("The path of a variable is empty.")
         for key in self.decode:

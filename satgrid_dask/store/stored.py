@@ -110,6 +110,7 @@ def _meanings(record: dict[str, Any]) -> dict[str, Meaning]:
     """Every name that the job may have written, in its order, which Zarr does not keep."""
     source = record["source"]
     means = [*source["grid"], *VEGETATION_INDICES * source["options"]["vegetation_indices"]]
+    means += source["derive"]
     meanings = {}
     for subject in (*means, None):
         for statistic, each in STATISTICS.items():

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import cache
+from typing import Any
 
 import numpy as np
 
@@ -49,6 +50,7 @@ def _footprints(method: str) -> Footprints:
     )
     lat[0], lon[0] = (89.2, 88.1, 88.7, 89.4), (10, 95, 190, 285)
     lon = (lon + 180) % 360 - 180
+    geometry: dict[str, Any]
     if METHODS[method].geometry == "centres":
         geometry = {"lat": lat[:, 0].copy(), "lon": lon[:, 0].copy()}
     else:

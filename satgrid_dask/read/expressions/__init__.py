@@ -1,0 +1,1 @@
+"""Expressions worked out for the footprints of a file."""
