@@ -4,6 +4,7 @@ OUT.partial/lock.N       see lock.py
 OUT.partial/state.json   the format version, the job's identity and the phase of the commit
 OUT.partial/store-ID/    chunks; at the end, metadata too
 OUT.partial/bins/N       what finished bin N was made from
+OUT.partial/swap/        the whole store, and after they have traded places the earlier output
 """
 
 import os
@@ -20,6 +21,7 @@ from satgrid_dask.storage import is_url
 from satgrid_dask.store import netcdf, zarr_store
 from satgrid_dask.store.chunks import ChunkWriter
 from satgrid_dask.store.destination import Destination, check_format_version
+from satgrid_dask.store.exchange import exchange
 from satgrid_dask.store.folder import Folder, folder_at, writing
 from satgrid_dask.store.lock import Lock, is_lease
 from satgrid_dask.store.schema import Schema
@@ -186,18 +188,32 @@ class Staging:
         The seal marks the folder that is to become the output. Without it that folder has been
         removed or replaced since, and the rest must not be moved: it would pass for a whole store.
         """
-        output = self.destination.folder
+        output, swap = self.destination.folder, self.root / "swap"
+        if self._state and swap.read(_SEAL) == self._seal:
+            swap.move_into(self.store)
         if self._state and output.read(_SEAL) == self._seal:
             self._move_in()
         elif self._state and self.store.read(_SEAL) == self._seal:
             if self.destination.exists:
                 replace(self.destination, mode="overwrite").check()
-                output.set_aside(self.root / "old")
-            output.remove()
-            if is_url(output.path):  # where a move takes many steps
-                output.write({_SEAL: self._seal})
+            if not self._exchanged(swap):
+                if self.destination.exists:
+                    output.set_aside(self.root / "old")
+                output.remove()
+                if is_url(output.path):  # where a move takes many steps
+                    output.write({_SEAL: self._seal})
             self._move_in()
         self._empty()
+
+    def _exchanged(self, swap: Folder) -> bool:
+        """By way of `swap`, so that the earlier output never lies where the new one is sought."""
+        if is_url(swap.path) or not self.destination.exists:
+            return False
+        self.store.move_into(swap)
+        if exchange(swap.path, self.destination.path):
+            return True
+        swap.move_into(self.store)
+        return False
 
     def _move_in(self) -> None:
         output = self.destination.folder

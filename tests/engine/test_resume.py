@@ -1,5 +1,8 @@
+import itertools
 import json
+import os
 import shutil
+from functools import partial
 
 import pytest
 import xarray as xr
@@ -181,6 +184,36 @@ def test_a_cut_at_any_step_leaves_old_new_or_nothing(archive, how, method, call,
     assert corner_series(archive.out) == [1, 20, 3, 4]
 
 
+@pytest.mark.parametrize("has_exchange", [True, False])
+def test_an_overwrite_cut_at_any_rename_leaves_a_store(archive, monkeypatch, has_exchange):
+    """Without an exchange in one step, as on NFS, the next run brings the store back."""
+    seen = set()
+    steps = [(os, name) for name in ("rename", "replace")] + [(staging, "exchange")]
+    for cut in itertools.count():
+        archive.run(2, resume=False, overwrite=True)
+        calls = itertools.count()
+
+        def step(*paths, rename, calls=calls, cut=cut):
+            moved = rename(*paths)
+            if not any(".draft-" in str(path) for path in paths) and next(calls) == cut:
+                raise Crash
+            return moved
+
+        with monkeypatch.context() as patch:
+            if not has_exchange:
+                patch.setattr(staging, "exchange", lambda *paths: False)
+            for module, name in steps:
+                patch.setattr(module, name, partial(step, rename=getattr(module, name)))
+            try:
+                archive.run(3, resume=False, overwrite=True)
+                break
+            except Crash:
+                seen.add(archive.out.exists() and tuple(corner_series(archive.out)))
+        assert archive.run(3)["bins"] == {"computed": 0, "kept": 3}
+        assert corner_series(archive.out) == [1, 2, 3]
+    assert seen == {(1, 2), (1, 2, 3)} | (set() if has_exchange else {False})
+
+
 def test_on_s3(archive, s3_bucket, tmp_path):
     url = f"{s3_bucket}/maps/o.zarr"
     archive.run(2, out=url)
@@ -222,7 +255,7 @@ def test_a_cut_update_is_not_moved_into_a_store_that_is_gone(archive, monkeypatc
 
 def test_a_cut_overwrite_does_not_replace_a_stranger(archive, monkeypatch):
     archive.run(2)
-    interrupt_at(monkeypatch, Folder, "set_aside", 1, Crash)
+    interrupt_at(monkeypatch, staging, "exchange", 1, Crash)
     with pytest.raises(Crash):
         archive.run(3, resume=False, overwrite=True)
     shutil.rmtree(archive.out)
