@@ -5,16 +5,18 @@ import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, TypedDict, Unpack
 
+from satgrid_dask.arguments import in_arguments, naming_arguments
 from satgrid_dask.clusters.choice import ClusterChoice
 from satgrid_dask.clusters.connect import expected_memory_per_thread
 from satgrid_dask.clusters.executors import ClusterExecutor, InlineExecutor
 from satgrid_dask.clusters.launch import current_client, workers_of_caller
-from satgrid_dask.config.loading import load_config
+from satgrid_dask.config import loading
 from satgrid_dask.engine.plan import Plan
 from satgrid_dask.engine.report import Report
 from satgrid_dask.engine.run import plan_job, run_job
 from satgrid_dask.errors import ConfigError, SatgridWarning
 from satgrid_dask.grids.kinds import grid_for
+from satgrid_dask.notebook import monitor_in_notebook
 from satgrid_dask.spec.grid import GridSpec
 from satgrid_dask.spec.job import Job, settings_for
 from satgrid_dask.spec.settings import Settings
@@ -29,6 +31,8 @@ if TYPE_CHECKING:
 __all__ = ["GridSpec", "TimeSpec", "grid", "grid_footprints", "load_config", "plan", "submit"]
 
 Path = str | os.PathLike[str]
+
+load_config = naming_arguments(loading.load_config)
 
 
 class Options(TypedDict, total=False):
@@ -45,6 +49,7 @@ class Options(TypedDict, total=False):
     backend: str
 
 
+@naming_arguments
 def grid(
     source: Source | Path,
     grid_spec: GridSpec,
@@ -63,6 +68,7 @@ def grid(
     return lazy_dataset(_job(source, grid_spec, time_spec, files, options), InlineExecutor())
 
 
+@naming_arguments
 def submit(
     source: Source | Path,
     grid_spec: GridSpec,
@@ -82,14 +88,19 @@ def submit(
     """
     job = _job(source, grid_spec, time_spec, files, options)
     destination = destination_for(out, mode_for(overwrite, resume))
-    report = run_job(
-        job, destination, workers_of_caller(job.settings.backend, client, keep_going), keep_going
-    )
+    with monitor_in_notebook() as monitor:
+        on_connect, progress = (monitor.connected, monitor.progress) if monitor else (None, None)
+        workers = workers_of_caller(job.settings.backend, client, keep_going, on_connect)
+        report = run_job(job, destination, workers, keep_going, progress)
+    report["warnings"] = list(map(in_arguments, report["warnings"]))
+    for file in report["files"]["skipped"]:
+        file["reason"] = in_arguments(file["reason"])
     for warning in report["warnings"]:
-        warnings.warn(warning, SatgridWarning, stacklevel=2)
+        warnings.warn(warning, SatgridWarning, stacklevel=3)
     return report
 
 
+@naming_arguments
 def plan(
     source: Source | Path,
     grid_spec: GridSpec,
@@ -106,6 +117,7 @@ def plan(
     return plan_job(job, InlineExecutor(), expected_memory_per_thread(ClusterChoice()))
 
 
+@naming_arguments
 def grid_footprints(
     lat_corners: Any,
     lon_corners: Any,

@@ -13,16 +13,18 @@ from satgrid_dask.errors import ConfigError
 if TYPE_CHECKING:
     from distributed import Client
 
+OnConnect = Callable[["Client"], None]
+
 
 def workers_for(
     backend: str,
     choice: ClusterChoice,
     keep_going: bool = False,
-    on_connect: Callable[["Client"], None] = lambda client: None,
+    on_connect: OnConnect | None = None,
 ) -> AbstractContextManager[Executor]:
     """Nothing starts until the result is entered."""
     if backend != "sequential":
-        return _on_cluster(choice, keep_going, backend == "cuda", on_connect)
+        return _executor(lambda: connect(choice, keep_going, gpu=backend == "cuda"), on_connect)
     if choice.flags:
         raise ConfigError(
             f"The sequential back end uses no cluster, so {choice.flags[0]} cannot apply."
@@ -31,7 +33,10 @@ def workers_for(
 
 
 def workers_of_caller(
-    backend: str, client: "Client | None", keep_going: bool
+    backend: str,
+    client: "Client | None",
+    keep_going: bool,
+    on_connect: OnConnect | None = None,
 ) -> AbstractContextManager[Executor]:
     """For callers in Python: `client`, or else the current client, or else an embedded cluster."""
     if isinstance(client, str):
@@ -40,8 +45,8 @@ def workers_of_caller(
         if client:
             raise ConfigError("The sequential back end uses no cluster, so it takes no client.")
     elif client := client or current_client():
-        return nullcontext(ClusterExecutor(client))
-    return workers_for(backend, ClusterChoice(), keep_going)
+        return _executor(lambda: nullcontext(client), on_connect)
+    return workers_for(backend, ClusterChoice(), keep_going, on_connect)
 
 
 def current_client() -> "Client | None":
@@ -54,9 +59,11 @@ def current_client() -> "Client | None":
 
 
 @contextmanager
-def _on_cluster(
-    choice: ClusterChoice, keep_going: bool, gpu: bool, on_connect: Callable[["Client"], None]
+def _executor(
+    connection: Callable[[], AbstractContextManager["Client"]],
+    on_connect: OnConnect | None,
 ) -> Iterator[Executor]:
-    with connect(choice, isolate=keep_going, gpu=gpu) as client:
-        on_connect(client)
+    with connection() as client:
+        if on_connect:
+            on_connect(client)
         yield ClusterExecutor(client)

@@ -41,7 +41,7 @@ def load_config(
     except ConfigError as error:
         raise ConfigError(f"{given}: {error}") from None
     for remark in remarks:
-        warnings.warn(f"{given}: {remark}", SatgridWarning, stacklevel=2)
+        warnings.warn(f"{given}: {remark}", SatgridWarning, stacklevel=3)
     if folder is None:
         return source
     if not os.fspath(folder):

@@ -90,7 +90,7 @@ def grid_arrays(
     dropped.update(lost)
     if odd := {why: count for why, count in (+dropped).items() if why not in _EXPECTED_DROPS}:
         counts = ", ".join(f"{count:,} {why}" for why, count in odd.items())
-        warnings.warn(f"Footprints were dropped: {counts}.", SatgridWarning, stacklevel=3)
+        warnings.warn(f"Footprints were dropped: {counts}.", SatgridWarning, stacklevel=4)
     partial, finaliser = spread(placement, variables), finaliser_for(variables, settings)
     record = to_jsonable_python({"grid": grid.spec, "settings": settings})
     arrays = {}
@@ -122,7 +122,7 @@ def _warn_of_fills(what: str, valid: np.ndarray) -> None:
             f"{what} holds {fill:g}, which looks like a fill value but was used as data. "
             "To leave it out, mask it or replace it with NaN.",
             SatgridWarning,
-            stacklevel=4,
+            stacklevel=5,
         )
 
 
@@ -143,7 +143,7 @@ def _axes(
             f"The coordinates of shape {shape} were taken as centres, but could be the corners of "
             "values with 4 layers. To leave no doubt, flatten centres, or name the dimensions.",
             SatgridWarning,
-            stacklevel=4,
+            stacklevel=5,
         )
     return found[0]
 

@@ -10,6 +10,7 @@ from dask.base import tokenize
 from dask.highlevelgraph import HighLevelGraph
 from dask.task_spec import Task, TaskRef
 
+from satgrid_dask.arguments import in_arguments
 from satgrid_dask.engine import tasks
 from satgrid_dask.engine.executor import Executor, Key
 from satgrid_dask.engine.graph import GraphBuilder
@@ -25,7 +26,7 @@ _MEMORY_PER_THREAD = 3 << 30
 def lazy_dataset(job: Job, executor: Executor) -> xr.Dataset:
     plan = plan_job(job, executor, _MEMORY_PER_THREAD)
     for warning in plan.warnings:
-        warnings.warn(warning, SatgridWarning, stacklevel=3)
+        warnings.warn(in_arguments(warning), SatgridWarning, stacklevel=4)
     context = replace(plan.context(), warn_at_once=True)
     builder, sectors = GraphBuilder(plan, context), plan.sectors
     bands = [(sector, band) for sector in range(len(sectors)) for band in sectors.bands(sector)]

@@ -25,7 +25,7 @@ def run(tmp_path):
 def test_an_output_is_replaced_only_on_request_and_only_by_a_whole_one(name, run, tmp_path):
     run(name)
     before = snapshot(tmp_path / name)
-    with pytest.raises(sg.SatgridError, match="--overwrite"):
+    with pytest.raises(sg.SatgridError, match="Use overwrite=True to"):
         run(name)
     broken = write_flat(tmp_path / "in", "20210702", [3])
     broken.write_bytes(broken.read_bytes()[:2000])
