@@ -6,6 +6,7 @@ from typer import Argument, Option
 
 from satgrid_dask.cli import flags
 from satgrid_dask.cli.flags import valued
+from satgrid_dask.cli.time_flags import Calendar
 
 
 def submit(
@@ -68,6 +69,7 @@ def submit(
     ] = False,
     overwrite: flags.Overwrite = False,
     *,
+    calendar: Calendar,
     running: flags.Running,
 ) -> None:
     """Grid Level-2 files into a Zarr store or a NetCDF file.
@@ -94,7 +96,7 @@ def submit(
     job = Job(
         source=config,
         grid=GridSpec(*flags.cell_size(res), west=west, south=south, east=east, north=north),
-        time=TimeSpec(start, stop, step, window),
+        time=TimeSpec(start, stop, step, window, **vars(calendar)),
         settings=settings_for(
             config,
             method=method,

@@ -4,6 +4,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
 
+import numpy as np
+
+from satgrid_dask.engine.calendar_groups import POSITIONS
 from satgrid_dask.engine.report import FileReport, Outcomes
 from satgrid_dask.engine.time_axis import TimeAxis
 from satgrid_dask.errors import ConfigError
@@ -12,6 +15,7 @@ from satgrid_dask.find.folders import likely_period
 from satgrid_dask.spec.dates import as_datetime
 from satgrid_dask.spec.job import Job
 from satgrid_dask.spec.time import Extent, Period, TimeSpec
+from satgrid_dask.spec.zones import to_wall
 
 _NO_DATE = date(1970, 1, 1)
 _TICK = timedelta(milliseconds=1)
@@ -59,7 +63,8 @@ def by_names(asked: TimeSpec, outcomes: Outcomes) -> FileSlots:
             "These time bins begin or end within a day, but the source has no [time] section, so "
             "a file is known only by the date in its name. Add [time], or use whole days."
         )
-    axis = TimeAxis(time)
+    dates = {file.path: _day_for_groups(file, time) for file in files if time.groups.of_calendar}
+    axis = TimeAxis(time, dates)
     in_a_bin = {number for each in axis.of_bin for number in each}
     of_file, straddling = {}, 0
     for number, file in enumerate(files):
@@ -94,6 +99,19 @@ def by_names(asked: TimeSpec, outcomes: Outcomes) -> FileSlots:
     return FileSlots(axis, of_file, {}, warnings)
 
 
+def _day_for_groups(file: InputFile, time: TimeSpec) -> datetime:
+    """The first day in the file's name, if all of the time in its name is in the same group."""
+    start, end = file.named_period or (datetime.min, datetime.min)
+    days = np.arange(np.datetime64(start, "ms"), np.datetime64(end), np.timedelta64(1, "D"))
+    for each in time.groups.of_calendar:
+        if not len(days) or np.ptp(POSITIONS[each.name](days.view(np.int64))):
+            raise ConfigError(
+                f"The name of {file.path} does not tell its {each.name}, which --by needs, and "
+                "the source has no [time] section. Add [time], or give a filePattern with YYYYMMDD."
+            )
+    return start
+
+
 def _with_range(
     time: TimeSpec, extents: Sequence[tuple[datetime, datetime]]
 ) -> tuple[TimeSpec, tuple[str, ...]]:
@@ -102,10 +120,8 @@ def _with_range(
         return time, ()
     warnings: tuple[str, ...] = ()
     if extents:
-        first = min(start for start, _ in extents).date()
-        last = max(end for _, end in extents).date()
-        if time.step.endswith(("mo", "y")):
-            first = first.replace(month=1 if time.step.endswith("y") else first.month, day=1)
+        first = time.first_day_for(to_wall(min(start for start, _ in extents), time.clock).date())
+        last = to_wall(max(end for _, end in extents), time.clock).date()
     elif time.start or time.stop:
         first = last = as_datetime(time.start or time.stop).date()
     else:

@@ -2,6 +2,7 @@
 
 import warnings
 from dataclasses import replace
+from itertools import product
 
 import dask.array as da
 import numpy as np
@@ -40,19 +41,22 @@ def lazy_dataset(job: Job, executor: Executor) -> xr.Dataset:
     row_of, col_of = ({start: at for at, start in enumerate(each)} for each in (heights, widths))
     shared_name = f"merge-partials-{builder.graph.token}"
     shared = HighLevelGraph.from_collections(shared_name, dict(builder.graph))
-    arrays = {}
+    arrays, groups = {}, plan.axis.groups
     for field in plan.finaliser.fields:
         name = f"finalise-{tokenize(builder.graph.token, field.name)}"
         layer = (0,) if field.layer_dim else ()
         blocks: dict[Key, Task] = {}
-        for (time_bin, band), piece in merged.items():
-            key = (name, time_bin, *layer, row_of[band.row], col_of[band.col])
-            blocks[key] = Task(key, tasks.finalise, builder.context, field, band, TaskRef(piece))
+        for ((time_bin, band), piece), group in product(merged.items(), range(len(groups))):
+            cells = row_of[band.row], col_of[band.col]
+            key = (name, time_bin, *groups.position(group), *layer, *cells)
+            args = builder.context, field, group, band, TaskRef(piece)
+            blocks[key] = Task(key, tasks.finalise, *args)
         graph = HighLevelGraph(
             {**shared.layers, name: blocks}, {shared_name: set(), name: {shared_name}}
         )
         chunks = (
             (1,) * len(plan.bins),
+            *((1,) * size for size in groups.shape),
             *([(field.layers,)] if field.layer_dim else []),
             tuple(heights.values()),
             tuple(widths.values()),

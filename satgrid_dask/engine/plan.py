@@ -33,7 +33,8 @@ class Plan:
         self.grid, self.bins = grid_for(job.grid), self.axis.bins
         min_count = job.source.options.min_count or 0
         self.finaliser = finaliser = finaliser_for(probe.variables, job.settings, min_count)
-        self.sectors = choose_sectors(self.grid, finaliser.columns, memory_per_thread)
+        groups = len(self.axis.groups)
+        self.sectors = choose_sectors(self.grid, finaliser.columns, memory_per_thread, groups)
         self.schema = schema_for(finaliser.fields, self.grid, self.bins, record_of(job), job.layout)
         self.files_of_slot: list[list[int]] = [[] for _ in range(len(self.axis))]
         for number, slots in self.slots_of_file.items():
@@ -62,7 +63,7 @@ class Plan:
             request_for(job),
             bbox=bbox_for(job, grid, grid.whole),
             period=job.time.period if has_time else None,
-            times=has_time and len(axis) > 1,
+            times=has_time and (len(axis) > 1 or bool(axis.groups.of_calendar)),
         )
         described = self.probe.variables, self.probe.described_by
         return Context(job, grid, request, *described, self.finaliser, axis, states, keep_going)

@@ -39,16 +39,19 @@ class Sectors:
         return list(window.split(rows, window.cols))
 
 
-def choose_sectors(grid: Grid, columns: Columns, memory_per_thread: int) -> Sectors:
+def choose_sectors(
+    grid: Grid, columns: Columns, memory_per_thread: int, groups: int = 1
+) -> Sectors:
     """The fewest sectors of whole output chunks that fit, as near to square as may be."""
     (rows, cols), (chunk_rows, chunk_cols) = grid.shape, grid.chunk_shape
     down, across = math.ceil(rows / chunk_rows), math.ceil(cols / chunk_cols)
     budget = min(memory_per_thread // _SECTORS_PER_THREAD, _LARGEST_SECTOR_BYTES)
-    chunks = max(budget // (chunk_rows * chunk_cols * columns.width * 8), 1)
+    cell_bytes = groups * columns.width * 8
+    chunks = max(budget // (chunk_rows * chunk_cols * cell_bytes), 1)
     high = _evened(down, max(math.isqrt(chunks), chunks // across))
     wide = _evened(across, chunks // high)
     shape = min(high * chunk_rows, rows), min(wide * chunk_cols, cols)
-    dense_bytes = shape[0] * shape[1] * columns.width * 8
+    dense_bytes = shape[0] * shape[1] * cell_bytes
     fan_in = min(max(memory_per_thread // dense_bytes - 5, 3), _MOST_MERGED)
     return Sectors(grid, shape, dense_bytes, fan_in)
 

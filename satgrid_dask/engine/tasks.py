@@ -3,18 +3,18 @@
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import product
 from typing import Any, TypeVar
 
 import numpy as np
 
 from satgrid_dask.engine.report import FileReport
-from satgrid_dask.engine.time_axis import TimeAxis
+from satgrid_dask.engine.time_axis import TimeAxis, spread_by_group
 from satgrid_dask.errors import InputError, SatgridError, SatgridWarning
 from satgrid_dask.footprints import Footprints, Variable
 from satgrid_dask.grids.grid import Grid
 from satgrid_dask.kernels.methods import METHODS
 from satgrid_dask.kernels.placement import Placement
-from satgrid_dask.kernels.spread import spread
 from satgrid_dask.read.decoding.units import canonical_units
 from satgrid_dask.read.reader import read_granule
 from satgrid_dask.read.request import ReadRequest
@@ -128,17 +128,20 @@ def write_chunks(
     has_means = False
     for chunk in window.split(*writer.chunk_shape):
         merged = merge(partials, chunk, finaliser.columns)
-        for variable in gridded:
-            values = finaliser.dense(merged, fields[variable.name], chunk)
-            has_numbers = writer.write(variable, time_bin, chunk, values)
+        for group, variable in product(range(len(writer.groups)), gridded):
+            values = finaliser.dense(merged.of_group(group), fields[variable.name], chunk)
+            has_numbers = writer.write(variable, time_bin, group, chunk, values)
             has_means |= has_numbers and fields[variable.name].statistic == "mean"
     return _reports(pieces), has_means
 
 
-def finalise(context: Context, wanted: OutputField, window: Window, piece: Piece) -> np.ndarray:
+def finalise(
+    context: Context, wanted: OutputField, group: int, window: Window, piece: Piece
+) -> np.ndarray:
     """One block of a lazy array, from a piece that `merge_partials` made."""
     (merged,) = piece.partials.values()
-    values = np.ascontiguousarray(context.finaliser.dense(merged, wanted, window))
+    values = np.ascontiguousarray(context.finaliser.dense(merged.of_group(group), wanted, window))
+    values = values.reshape((1,) * len(context.axis.groups.by) + values.shape)
     return values[None] if wanted.layer_dim else values
 
 
@@ -161,6 +164,7 @@ def _place(context: Context, path: str, request: ReadRequest) -> tuple[Placement
         _warn(redact(f"{path}: {warning}"))
     dropped, settings = Counter(granule.dropped), job.settings
     footprints = _in_wanted_slots(context, granule.footprints, dropped)
+    footprints = context.axis.grouped(footprints, path)
     if job.rule:
         footprints, settings, lost = job.rule.apply(footprints, job.grid, settings)
         dropped.update(lost)
@@ -211,7 +215,7 @@ def _spread_by_slot(
     if not len(placement.boxes):
         return {}
     if (times := placement.footprints.times) is None:
-        return {slots.start: spread(placement, context.variables)}
+        return {slots.start: spread_by_group(placement, context.variables)}
     numbers = context.axis.slots_of(placement.footprints)
     first, last = int(numbers.min()), int(numbers.max())
     if first not in slots or last not in slots:
@@ -221,11 +225,11 @@ def _spread_by_slot(
             "the times of each file first; run that."
         )
     if first == last:
-        return {first: spread(placement, context.variables)}
+        return {first: spread_by_group(placement, context.variables)}
     order = np.argsort(numbers, kind="stable")
     present, starts = np.unique(numbers[order], return_index=True)
     return {
-        int(number): spread(placement.take(which), context.variables)
+        int(number): spread_by_group(placement.take(which), context.variables)
         for number, which in zip(present, np.split(order, starts[1:]), strict=True)
     }
 

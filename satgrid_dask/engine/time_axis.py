@@ -1,19 +1,32 @@
-"""Which slot each footprint is summed in, and which slots make up each time bin."""
+"""Which slot and group each footprint is summed in, and which slots make up each time bin."""
 
 from bisect import bisect_left, bisect_right
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from datetime import datetime
 
 import numpy as np
 
-from satgrid_dask.footprints import Footprints
+from satgrid_dask.engine.calendar_groups import POSITIONS, by_sun, on_clock
+from satgrid_dask.footprints import Footprints, Variable
+from satgrid_dask.kernels.placement import Placement
+from satgrid_dask.kernels.spread import spread
+from satgrid_dask.read.geolocation.locator import mean_of_corners
+from satgrid_dask.reduce.partial import Partial, of_groups
 from satgrid_dask.spec.time import Period, TimeSpec
+from satgrid_dask.spec.zones import SOLAR
 
 
 class TimeAxis:
-    """Time is cut at every edge of every bin, so a slot is reduced once however many share it."""
+    """Time is cut at every edge of every bin, so a slot is reduced once however many share it.
 
-    def __init__(self, time: TimeSpec) -> None:
-        self.time, self.bins = time, time.bins()
+    Groups do not cut time further: a slot's partial holds them side by side.
+    """
+
+    def __init__(self, time: TimeSpec, dates: Mapping[str, datetime] | None = None) -> None:
+        """`dates` gives the day of each path, for calendar groups of a source without [time]."""
+        self.time, self.bins, self.groups = time, time.bins(), time.groups
+        self._dates = dates or {}
         self.edges = sorted({edge for each in self.bins for edge in each})
         self._edges = np.array(self.edges, "datetime64[ms]")
         position = {edge: number for number, edge in enumerate(self.edges)}
@@ -29,6 +42,28 @@ class TimeAxis:
             return np.full(len(times), first, np.int32)
         return np.searchsorted(self._edges, times, side="right") - 1
 
+    def grouped(self, footprints: Footprints, path: str) -> Footprints:
+        """`footprints` with their groups."""
+        if not self.groups.by or not len(footprints):
+            return footprints
+        wall = self._wall_times(footprints, path)
+        groups = np.zeros(len(footprints), np.int16)
+        for each in self.groups.by:
+            groups *= len(each.labels)
+            groups += POSITIONS[each.name](wall)
+        return replace(footprints, groups=groups)
+
+    def _wall_times(self, footprints: Footprints, path: str) -> np.ndarray:
+        if footprints.times is None:
+            return np.array([self._dates[path]], "datetime64[ms]").view(np.int64)
+        times = footprints.times.view(np.int64)
+        if self.time.time_zone != SOLAR:
+            return on_clock(times, self.time.clock)
+        if footprints.lon is not None:
+            return by_sun(times, footprints.lon)
+        corners = map(np.asarray, (footprints.lat_corners, footprints.lon_corners))
+        return by_sun(times, mean_of_corners(*corners)[1])
+
     def holding(self, first: datetime, last: datetime) -> range:
         """The slots that hold any moment from `first` up to and including `last`."""
         start = max(bisect_right(self.edges, first) - 1, 0)
@@ -37,3 +72,15 @@ class TimeAxis:
     def overlapping(self, period: Period) -> range:
         start = max(bisect_right(self.edges, period[0]) - 1, 0)
         return range(start, min(bisect_left(self.edges, period[1]), len(self)))
+
+
+def spread_by_group(placement: Placement, variables: Sequence[Variable]) -> Partial:
+    groups = placement.footprints.groups
+    if groups is None:
+        return spread(placement, variables)
+    if (first := int(groups.min())) == groups.max():
+        return of_groups({first: spread(placement, variables)})
+    order = np.argsort(groups, kind="stable")
+    present, starts = np.unique(groups[order], return_index=True)
+    members = zip(present.tolist(), np.split(order, starts[1:]), strict=True)
+    return of_groups({group: spread(placement.take(own), variables) for group, own in members})

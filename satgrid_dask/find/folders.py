@@ -14,7 +14,6 @@ from satgrid_dask.find.granule_names import moment_in_name, superseded
 from satgrid_dask.find.repeats import copies
 from satgrid_dask.find.search import Match, Search
 from satgrid_dask.redaction import redact
-from satgrid_dask.spec.dates import as_datetime
 from satgrid_dask.spec.grid import Bounds
 from satgrid_dask.spec.source import Source
 from satgrid_dask.spec.time import Period, TimeSpec
@@ -45,12 +44,11 @@ class FolderFinder:
         found = discover(self.source, self.files, time.period if time.start and time.stop else None)
         if self.files or bool(time.start) == bool(time.stop):
             return found
-        start = as_datetime(time.start or datetime.min)
-        last_day = as_datetime(time.stop or datetime.max).date()
+        start, end = time.bounds[0] or datetime.min, time.bounds[1] or datetime.max
 
         def may_matter(file: InputFile) -> bool:
             period = likely_period(file) if self.source.time else file.named_period
-            return period is None or (period[0].date() <= last_day and period[1] > start)
+            return period is None or (period[0] < end and period[1] > start)
 
         if not (files := tuple(filter(may_matter, found.files))):
             side = f"on or after {time.start}" if time.start else f"on or before {time.stop}"

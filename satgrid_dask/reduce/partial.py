@@ -1,6 +1,6 @@
 """The sparse partial grid and its merge."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,11 +11,15 @@ from satgrid_dask.spec.grid import BLOCK, Window
 
 BLOCK_CELLS = BLOCK * BLOCK
 KEY_STRIDE = 1 << 32
+_GROUP_STRIDE = 1 << 52
 
 
 @dataclass(frozen=True)
 class Partial:
-    """Running sums for the blocks of cells that were touched."""
+    """Running sums for the blocks of cells that were touched.
+
+    With --by, each group has blocks of its own, told apart by the highest bits of their keys.
+    """
 
     keys: np.ndarray  # (blocks,) int64, ascending: block row × KEY_STRIDE + block column
     sums: np.ndarray  # (blocks × BLOCK_CELLS, columns) float64, each block row by row
@@ -27,9 +31,20 @@ class Partial:
     def blocks_in(self, window: Window) -> np.ndarray:
         """Positions of the blocks within `window`, which starts on a block's corner."""
         rows = np.array([window.row // BLOCK, blocks_over(window.row + window.rows)])
-        first, last = np.searchsorted(self.keys, rows * KEY_STRIDE)
-        cols = self.keys[first:last] % KEY_STRIDE * BLOCK
-        return first + np.flatnonzero((cols >= window.col) & (cols < window.col + window.cols))
+        if len(self.keys) and self.keys[-1] >= _GROUP_STRIDE:
+            own = self.keys % _GROUP_STRIDE // KEY_STRIDE
+            blocks = np.flatnonzero((own >= rows[0]) & (own < rows[1]))
+        else:
+            blocks = np.arange(*np.searchsorted(self.keys, rows * KEY_STRIDE))
+        cols = self.keys[blocks] % KEY_STRIDE * BLOCK
+        return blocks[(cols >= window.col) & (cols < window.col + window.cols)]
+
+    def of_group(self, group: int) -> "Partial":
+        """One group alone, as it must be to be finalised."""
+        base = group * _GROUP_STRIDE
+        first, last = np.searchsorted(self.keys, [base, base + _GROUP_STRIDE])
+        sums = self.sums[first * BLOCK_CELLS : last * BLOCK_CELLS]
+        return Partial(self.keys[first:last] - base, sums)
 
     def dense(self, cells: np.ndarray, window: Window, empty: float) -> np.ndarray:
         """`cells`, one value for each row of `sums`, laid out over `window` as float32."""
@@ -39,6 +54,13 @@ class Partial:
         col = self.keys % KEY_STRIDE - window.col // BLOCK
         grid[row, :, col, :] = cells.reshape(-1, BLOCK, BLOCK)
         return grid.reshape(rows * BLOCK, cols * BLOCK)[: window.rows, : window.cols]
+
+
+def of_groups(partials: Mapping[int, Partial]) -> Partial:
+    """One partial that holds those of several groups, which come in ascending order."""
+    keys = [each.keys + group * _GROUP_STRIDE for group, each in partials.items()]
+    sums = [each.sums for each in partials.values()]
+    return Partial(np.concatenate(keys), np.concatenate(sums) if len(sums) > 1 else sums[0])
 
 
 def blocks_over(cells: int) -> int:

@@ -28,7 +28,7 @@ _SPELLINGS = [
 # Stricter than `fromisoformat`, which takes "12.30" for 12:00:00.3.
 _CLOCK = re.compile(
     r"(\d\d?(?::\d\d(?::\d\d(?:[.,]\d+)?)?)?|\d{4}|\d{6}(?:\.\d+)?)"
-    r" ?(?:z|utc|gmt|([-+]\d\d(?::?\d\d)?))?"
+    r" ?(?:(z|utc|gmt)|([-+]\d\d(?::?\d\d)?))?"
 )
 _YEAR_LAST = re.compile(r"\d{1,2}[-/.]\d{1,2}[-/.]\d{2,4}\b.*")
 _NO_DAY = re.compile(r"\d{4}(?:[-/.]\d{1,2})?")
@@ -36,9 +36,20 @@ _NO_DAY = re.compile(r"\d{4}(?:[-/.]\d{1,2})?")
 
 def parse_date(value: Any) -> date | datetime:
     """A `date` for a whole day, or a naive UTC `datetime` where a time of day is given."""
+    moment = parse_as_given(value)
+    if isinstance(moment, datetime) and moment.tzinfo:
+        return moment.astimezone(UTC).replace(tzinfo=None)
+    return moment
+
+
+def parse_as_given(value: Any) -> date | datetime:
+    """Like `parse_date`, but a time of day keeps the zone that it is given in, if any."""
     if isinstance(value, datetime):
-        utc = value.astimezone(UTC) if value.tzinfo else value
-        return datetime(*utc.timetuple()[:6], utc.microsecond // 1000 * 1000)
+        fields = (*value.timetuple()[:6], value.microsecond // 1000 * 1000)
+        moment = datetime(*fields, value.tzinfo, fold=value.fold)
+        if moment.tzinfo:
+            moment.astimezone(UTC)  # raises at the ends of the calendar
+        return moment
     if isinstance(value, date):
         return value
     typed = " ".join(str(value).split())
@@ -47,7 +58,7 @@ def parse_date(value: Any) -> date | datetime:
         if match := spelling.fullmatch(text):
             try:
                 day = _day(match.groupdict())
-                return parse_date(_at(day, match["clock"])) if match["clock"] else day
+                return parse_as_given(_at(day, match["clock"])) if match["clock"] else day
             except (ValueError, OverflowError) as error:
                 raise ConfigError(f"{typed!r} is not a date: {error}.") from None
     if _YEAR_LAST.fullmatch(text):
@@ -84,4 +95,4 @@ def _at(day: date, clock: str) -> datetime:
     if not (match := _CLOCK.fullmatch(clock)):
         raise ValueError("write the time of day as HH:MM or HH:MM:SS, on the 24-hour clock")
     padded = re.sub(r"^\d\b", r"0\g<0>", match[1])
-    return datetime.fromisoformat(f"{day}T{padded}{match[2] or ''}")
+    return datetime.fromisoformat(f"{day}T{padded}{'Z' if match[2] else match[3] or ''}")

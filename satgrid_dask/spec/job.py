@@ -45,6 +45,14 @@ class Job(Spec):
             raise ValueError(
                 "The statistic 'uncertainty' needs an [uncertainty] section in the source config."
             )
+        if self.source.time is None and (self.time.time_zone or "hour" in self.time.by):
+            what = f"The time zone {self.time.time_zone}" if self.time.time_zone else "--by hour"
+            raise ValueError(
+                f"{what} needs each footprint's time, but the source has no [time] section, so a "
+                "file is known only by the date in its name. Add [time]."
+            )
+        if self.time.groups.classes:
+            raise ValueError("Classes are not available.")
         return self
 
 

@@ -2,21 +2,32 @@
 
 import calendar
 import re
-from collections.abc import Sequence
-from datetime import date, datetime, timedelta
+from collections.abc import Callable, Sequence
+from datetime import UTC, date, datetime, timedelta, tzinfo
 from functools import lru_cache
 from typing import Annotated, Any, Self
 
 from pydantic import Field, PlainValidator, field_validator, model_validator
 
 from satgrid_dask.errors import ConfigError
-from satgrid_dask.spec.base import Spec
-from satgrid_dask.spec.dates import as_datetime, parse_date
-from satgrid_dask.spec.limits import MAX_TIME_BINS
+from satgrid_dask.spec.base import Since, Spec
+from satgrid_dask.spec.dates import as_datetime, parse_as_given
+from satgrid_dask.spec.groups import Groups, groups_for
+from satgrid_dask.spec.limits import MAX_TIME_BINS, MAX_WINDOW_STEPS
+from satgrid_dask.spec.zones import (
+    SOLAR,
+    clock_of,
+    spell_zone,
+    to_utc,
+    with_offset,
+    zone_of,
+)
 
 Period = tuple[datetime, datetime]  # half-open, naive UTC
 Extent = tuple[datetime, datetime] | None  # a file's first and last sounding
-Moment = Annotated[Any, PlainValidator(lambda value: None if value is None else parse_date(value))]
+Moment = Annotated[
+    Any, PlainValidator(lambda value: None if value is None else parse_as_given(value))
+]
 
 _UNITS = {
     "h": ("h", "hr", "hour", "hours"),
@@ -26,6 +37,7 @@ _UNITS = {
 }
 _HOURS = {"h": 1, "d": 24}
 _MONTHS = {"mo": 1, "y": 12}
+_PAST_THE_CALENDAR = "The time bins run past the year 9999."
 
 
 def parse_step(text: str) -> tuple[int, str]:
@@ -57,13 +69,21 @@ class TimeSpec(Spec):
 
     `stop` is inclusive: a date stands for its whole day. Left out, `start` and `stop` come from
     the files. With `cut_at_stop=False` the last bins run their full length, past `stop`.
+
+    Dates, bin edges and `by` are in `time_zone`, or else in the zone that `start` is given in.
+    With `restart_yearly`, steps of days begin again each 1 January. `by` names up to two ways to
+    group the footprints of each bin, such as "hour" or "wind=0,2,5,10".
     """
 
+    # Outside UTC, a time of day carries its offset. `bounds` and `period` are always UTC.
     start: Moment = None
     stop: Moment = None
     step: str = "all"
     window: float = Field(1.0, gt=0, le=10_000)
     cut_at_stop: bool = True
+    time_zone: Annotated[str | None, Since(2)] = None
+    restart_yearly: Annotated[bool, Since(2)] = False
+    by: Annotated[tuple[str, ...], Since(2)] = ()
 
     def __init__(
         self,
@@ -71,30 +91,73 @@ class TimeSpec(Spec):
         stop: str | date | None = None,
         step: str = "all",
         window: float = 1.0,
+        *,
+        time_zone: str | tzinfo | None = None,
+        restart_yearly: bool = False,
+        by: str | Sequence[str] | None = None,
         **fields: Any,
     ) -> None:
         if isinstance(stop, datetime) and stop.time() == datetime.min.time():
             stop = stop.date()  # as pandas and many a script give a day
-        super().__init__(start=start, stop=stop, step=step, window=window, **fields)
+        super().__init__(
+            **_in_one_zone(start, stop, time_zone),
+            step=step,
+            window=window,
+            restart_yearly=restart_yearly,
+            by=[by] if isinstance(by, str) else by or (),
+            **fields,
+        )
 
     @field_validator("step")
     @classmethod
     def _spell_step(cls, step: str) -> str:
         return "all" if step.strip().lower() == "all" else "{}{}".format(*parse_step(step))
 
+    @field_validator("by")
+    @classmethod
+    def _spell_groups(cls, by: tuple[str, ...]) -> tuple[str, ...]:
+        return tuple(map(str, groups_for(by).by))
+
     @model_validator(mode="after")
     def _check(self) -> Self:
         if self.step == "all" and self.window != 1:
             raise ValueError("A moving window needs a step, such as 1d.")
+        if self.restart_yearly and not self.step.endswith("d"):
+            raise ValueError(f"--restart-yearly needs a step of days, such as 8d, not {self.step}.")
+        if self.time_zone == SOLAR and not self.groups.of_calendar:
+            raise ValueError(
+                "--time-zone solar sets the time of --by, such as --by hour, and nothing else: "
+                "time bins have the same edges everywhere."
+            )
         if self.start and self.stop:
             self.bins()
         return self
+
+    @property
+    def groups(self) -> Groups:
+        return groups_for(self.by, self.time_zone)
+
+    @property
+    def clock(self) -> tzinfo:
+        """The zone of the dates and of the bins' edges."""
+        return clock_for(self.time_zone, self.start)
 
     @property
     def needs_time_of_day(self) -> bool:
         """Whether the date in a file's name is too coarse to place it in a bin."""
         edges = [edge for each in self.bins() for edge in each]
         return any(edge != as_datetime(edge.date()) for edge in edges)
+
+    @property
+    def bounds(self) -> tuple[datetime | None, datetime | None]:
+        """The first moment and the end, in UTC, of those sides that are given."""
+        start, stop, clock = self.start, self.stop, self.clock
+        tick = timedelta(milliseconds=1) if isinstance(stop, datetime) else timedelta(1)
+        try:
+            first = start and to_utc(as_datetime(start), clock)
+            return first, stop and to_utc(as_datetime(stop) + tick, clock)
+        except OverflowError:
+            raise ConfigError(_PAST_THE_CALENDAR) from None
 
     @property
     def period(self) -> Period:
@@ -104,32 +167,114 @@ class TimeSpec(Spec):
 
     def bins(self) -> list[Period]:
         try:
-            return list(_bins(self))
+            return list(_bins(self, self.clock))
         except (OverflowError, ValueError) as error:
             if isinstance(error, ConfigError):
                 raise
-            raise ConfigError("The time bins run past the year 9999.") from None
+            raise ConfigError(_PAST_THE_CALENDAR) from None
+
+    def first_day_for(self, day: date) -> date:
+        """Where the bins begin if no start is given, and the data begin on `day`."""
+        if self.restart_yearly:
+            return day - timedelta((day.timetuple().tm_yday - 1) % parse_step(self.step)[0])
+        if self.step.endswith(("mo", "y")):
+            return day.replace(month=1 if self.step.endswith("y") else day.month, day=1)
+        return day
+
+
+def clock_for(zone: str | None, start: Any) -> tzinfo:
+    """Under solar time, only the offset of the start can take the bins out of UTC."""
+    return (zone == SOLAR and getattr(start, "tzinfo", None)) or clock_of(zone)
+
+
+def _in_one_zone(start: Any, stop: Any, asked: str | tzinfo | None) -> dict[str, Any]:
+    """The fields start, stop and time_zone, each in its one spelling."""
+
+    def named(key: str, parse: Callable[[Any], Any], value: Any) -> Any:
+        try:
+            return None if value is None else parse(value)
+        except (ConfigError, OverflowError) as error:
+            raise ConfigError(f"{key}: {error}") from None
+
+    def settled(moment: date | datetime) -> date | datetime:
+        if not isinstance(moment, datetime):
+            return moment
+        utc = to_utc(moment, clock)
+        return utc if clock is UTC else with_offset(utc, clock)
+
+    start, stop = named("start", parse_as_given, start), named("stop", parse_as_given, stop)
+    zone = named("time_zone", spell_zone, asked)
+    clock = clock_of(zone)
+    if (asked is None or zone == SOLAR) and isinstance(start, datetime):
+        implied = named("start", zone_of, start)
+        zone, clock = zone or implied, clock_of(implied)
+        if zone == SOLAR and implied:
+            clock = clock_of(spell_zone(f"{start:%z}"[:5]))
+    moments = {"start": start, "stop": stop}
+    return {**{key: named(key, settled, each) for key, each in moments.items()}, "time_zone": zone}
 
 
 @lru_cache(maxsize=4)  # validation, the search and the time axis all ask
-def _bins(time: TimeSpec) -> Sequence[Period]:
-    start = as_datetime(time.start)
-    precision = timedelta(milliseconds=1) if isinstance(time.stop, datetime) else timedelta(1)
-    end = as_datetime(time.stop) + precision
+def _bins(time: TimeSpec, clock: tzinfo) -> Sequence[Period]:
+    start, end = time.bounds
+    assert start and end
     if end <= start:
         raise ConfigError(f"The stop ({time.stop}) lies before the start ({time.start}).")
     if time.step == "all":
         return ((start, end),)
-    count, unit = parse_step(time.step)
-    if unit in _HOURS and (end - start) / timedelta(hours=count * _HOURS[unit]) > MAX_TIME_BINS:
-        raise ConfigError(
-            f"{time.start} to {time.stop} in steps of {time.step} is over the limit of "
-            f"{MAX_TIME_BINS:,} time bins."
-        )
+    _check_size(time, end - start)
+    edge = _edges(time, start, clock)
+    if edge(time.window) <= start:
+        raise ConfigError(f"A window of {time.window:g} steps leaves the bins empty.")
     bins: list[Period] = []
-    while (first := advance(start, len(bins) * count, unit)) < end:
-        last = advance(start, (len(bins) + time.window) * count, unit)
-        if last <= first:
-            raise ConfigError(f"A window of {time.window:g} steps leaves the bins empty.")
-        bins.append((first, min(last, end) if time.cut_at_stop else last))
+    steps = 0
+    while (first := edge(steps)) < end:
+        last = edge(steps + time.window)
+        steps += 1
+        if first < last and first < edge(steps):  # clocks may skip a whole step
+            bins.append((first, min(last, end) if time.cut_at_stop else last))
     return tuple(bins)
+
+
+def _check_size(time: TimeSpec, length: timedelta) -> None:
+    count, unit = parse_step(time.step)
+    bins = length / timedelta(hours=count * (_HOURS.get(unit) or _MONTHS[unit] * 730))
+    span = f"{time.start} to {time.stop} in steps of {time.step}"
+    if bins > MAX_TIME_BINS:
+        raise ConfigError(f"{span} is over the limit of {MAX_TIME_BINS:,} time bins.")
+    whole = min(time.window, bins)
+    if (merged := bins * whole - whole**2 / 2) > MAX_WINDOW_STEPS:
+        raise ConfigError(
+            f"{span} with --window {time.window:g} adds up {merged:,.0f} steps in all, over the "
+            f"limit of {MAX_WINDOW_STEPS:,}. Take a longer step, or a shorter window."
+        )
+
+
+def _edges(time: TimeSpec, start: datetime, clock: tzinfo) -> Callable[[float], datetime]:
+    """From a number of steps to the moment that lies so far after the start."""
+    count, unit = parse_step(time.step)
+    if time.step == "1h":  # the hour that is repeated in autumn is two bins
+        return lambda steps: advance(start, steps, unit)
+    wall = as_datetime(time.start).replace(tzinfo=None)
+    yearly = _restarting(wall, count) if time.restart_yearly else None
+
+    def edge(steps: float) -> datetime:
+        later = yearly(steps) if yearly else advance(wall, steps * count, unit)
+        return later if clock is UTC else max(to_utc(later, clock), start) if steps else start
+
+    return edge
+
+
+def _restarting(start: datetime, days: int) -> Callable[[float], datetime]:
+    """Steps of `days`, of which each year's last is cut short."""
+    edges = [start]
+
+    def edge(steps: float) -> datetime:
+        whole, fraction = divmod(steps, 1)
+        while len(edges) < whole + 2:
+            new_year = edges[-1].replace(year=edges[-1].year + 1, month=1, day=1)
+            edges.append(min(edges[-1] + timedelta(days), new_year))
+        first, last = edges[int(whole) : int(whole) + 2]
+        return advance(first, fraction * (last - first).days, "d")
+
+    return edge

@@ -6,6 +6,7 @@ from typing import Final, Literal
 import numpy as np
 
 from satgrid_dask.spec.grid import Window
+from satgrid_dask.spec.groups import Groups
 from satgrid_dask.spec.job import Layout
 from satgrid_dask.store.folder import Folder, writing
 from satgrid_dask.store.schema import Gridded, arrange
@@ -24,16 +25,19 @@ class ChunkWriter:
     format: Format
     chunk_shape: tuple[int, int]
     layout: Layout
+    groups: Groups
     output: str  # for messages
 
-    def write(self, variable: Gridded, time_bin: int, chunk: Window, values: np.ndarray) -> bool:
+    def write(
+        self, variable: Gridded, time_bin: int, group: int, chunk: Window, values: np.ndarray
+    ) -> bool:
         """Store `values`, float32 (layers, rows, cols). Returns whether any of them is a number."""
         row, col = chunk.row // self.chunk_shape[0], chunk.col // self.chunk_shape[1]
-        files = {}
+        files, when = {}, (time_bin, *self.groups.position(group))
         for layer, cells in enumerate(values):
             # Readers fill in absent chunks. fmax ignores NaN unless there is nothing else.
             if not np.isnan(np.fmax.reduce(cells, axis=None)):
-                position = arrange(self.layout, variable, time_bin, layer, row, col)
+                position = arrange(self.layout, variable, when, layer, row, col)
                 files["/".join(map(str, (variable.name, *position)))] = self._encode(cells)
         with writing(self.output):
             self.folder.write(files)

@@ -11,10 +11,12 @@ import numpy as np
 from satgrid_dask.errors import ConfigError, SatgridError
 from satgrid_dask.grids.grid import Coordinate, Grid
 from satgrid_dask.reduce.statistics import OutputField
+from satgrid_dask.spec.groups import Groups, groups_for
 from satgrid_dask.spec.job import Layout
 from satgrid_dask.spec.source import COORDINATE_NAMES
 from satgrid_dask.spec.stored_job import format_of, pruned
 from satgrid_dask.spec.time import Period
+from satgrid_dask.store.group_axes import group_coordinates
 from satgrid_dask.version import __version__
 
 FORMAT_VERSION = 2  # the newest; a job is stored in the oldest that can state it
@@ -27,7 +29,7 @@ EPOCH = datetime(1970, 1, 1)
 
 @dataclass(frozen=True)
 class Gridded:
-    """A float32 variable over time and the grid, and perhaps over layers."""
+    """A float32 variable over time, the groups and the grid, and perhaps over layers."""
 
     name: str
     attrs: dict[str, Any]
@@ -43,15 +45,19 @@ class Schema:
     gridded: tuple[Gridded, ...]
     attrs: dict[str, Any]
     layout: Layout
+    groups: Groups
 
     def dims(self, variable: Gridded) -> tuple[str, ...]:
-        return arrange(self.layout, variable, "time", variable.layer_dim, *self.grid.dims)
+        when = ("time", *self.groups.dims)
+        return arrange(self.layout, variable, when, variable.layer_dim, *self.grid.dims)
 
     def shape(self, variable: Gridded) -> tuple[int, ...]:
-        return arrange(self.layout, variable, len(self.bins), variable.layers, *self.grid.shape)
+        when = (len(self.bins), *self.groups.shape)
+        return arrange(self.layout, variable, when, variable.layers, *self.grid.shape)
 
     def chunks(self, variable: Gridded) -> tuple[int, ...]:
-        return arrange(self.layout, variable, 1, 1, *self.grid.chunk_shape)
+        when = (1,) * (1 + len(self.groups.dims))
+        return arrange(self.layout, variable, when, 1, *self.grid.chunk_shape)
 
     @property
     def fill_value(self) -> float:
@@ -72,7 +78,8 @@ class Schema:
             for each in self.gridded
             if each.layer_dim and each.layer_coords
         }
-        return [*self._time_axis(), *layers.values(), *self.grid.coordinates()]
+        groups = group_coordinates(self.groups)
+        return [*self._time_axis(), *groups, *layers.values(), *self.grid.coordinates()]
 
     def _time_axis(self) -> list[Coordinate]:
         unit = timedelta(**{self.layout.time_unit: 1})
@@ -92,10 +99,10 @@ class Schema:
         ]
 
 
-def arrange(layout: Layout, variable: Gridded, time: Any, layer: Any, *cells: Any) -> tuple:
-    """One item for each of the variable's dimensions, in the order of the output."""
+def arrange(layout: Layout, variable: Gridded, when: tuple, layer: Any, *cells: Any) -> tuple:
+    """One item for each dimension, in the output's order. `when` has time's and the groups'."""
     rest = (layer, *cells) if variable.layer_dim else cells
-    return (*rest, time) if layout.time_last else (time, *rest)
+    return (*rest, *when) if layout.time_last else (*when, *rest)
 
 
 def schema_for(
@@ -118,15 +125,23 @@ def schema_for(
         for each in fields
         if each.name not in layout.omit
     )
+    groups = groups_in(record)
     _check_names(gridded)
     _check_layers(gridded)
-    return Schema(grid, bins, gridded, global_attributes(record, grid), layout)
+    _check_groups(gridded, groups)
+    return Schema(grid, bins, gridded, global_attributes(record, grid), layout, groups)
+
+
+def groups_in(record: dict[str, Any]) -> Groups:
+    time = record.get("time", {})
+    return groups_for(time.get("by", ()), time.get("time_zone"))
 
 
 def global_attributes(record: dict[str, Any], grid: Grid) -> dict[str, Any]:
     # No time of creation: the same job gives the same bytes.
     subject = record.get("source", {}).get("name") or "Level-2 footprints"
     auxiliary = [each.name for each in grid.coordinates() if each.name not in grid.dims]
+    auxiliary += [f"{each.dim}_bnds" for each in groups_in(record).classes]
     return {
         "Conventions": "CF-1.11",
         "title": f"{subject} on {grid.kind}",
@@ -147,6 +162,17 @@ def _check_names(gridded: Sequence[Gridded]) -> None:
                 "leave out the statistic of that name."
             )
         seen.add(each.name.casefold())
+
+
+def _check_groups(gridded: Sequence[Gridded], groups: Groups) -> None:
+    taken = {name.casefold() for each in gridded for name in (each.name, each.layer_dim or "")}
+    for each in group_coordinates(groups):
+        if each.name.casefold() in taken:
+            raise ConfigError(
+                f"--by adds {each.name!r} to the output, which already has a variable or dimension "
+                "of that name. Rename yours."
+            )
+        taken.add(each.name.casefold())
 
 
 def _check_layers(gridded: Sequence[Gridded]) -> None:

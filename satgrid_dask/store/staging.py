@@ -118,9 +118,9 @@ class Staging:
             self.root.write_json(_STATE, self._state)
 
     def chunk_writer(self, schema: Schema) -> ChunkWriter:
-        chunk_shape = schema.grid.chunk_shape
+        chunk_shape, output = schema.grid.chunk_shape, str(self.destination)
         return ChunkWriter(
-            self.store, self.destination.format, chunk_shape, schema.layout, str(self.destination)
+            self.store, self.destination.format, chunk_shape, schema.layout, schema.groups, output
         )
 
     def mark_finished(self, number: int, mark: dict[str, Any], since: float) -> None:

@@ -5,7 +5,7 @@ import os
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
-from datetime import timedelta
+from datetime import timedelta, tzinfo
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -15,10 +15,12 @@ from satgrid_dask.errors import InputError, OutputError, SatgridError
 from satgrid_dask.grids.kinds import grid_for
 from satgrid_dask.redaction import redact
 from satgrid_dask.reduce.statistics import STATISTICS
+from satgrid_dask.spec.dates import parse_as_given
 from satgrid_dask.spec.grid import Window
 from satgrid_dask.spec.job import Layout
 from satgrid_dask.spec.source import VEGETATION_INDICES
 from satgrid_dask.spec.stored_job import completed
+from satgrid_dask.spec.time import clock_for
 from satgrid_dask.storage import is_url
 from satgrid_dask.store.containers import NOT_OURS, Container, Header, container_at
 from satgrid_dask.store.destination import check_format_version
@@ -29,10 +31,11 @@ from satgrid_dask.store.schema import (
     Gridded,
     Schema,
     arrange,
+    groups_in,
 )
 
-# Takes a variable's name, time bin, layer and cells. Gives float32, with NaN for missing.
-Read = Callable[[str, int, int, Window], np.ndarray]
+# Takes a variable's name, time bin, group, layer and cells. Gives float32, with NaN for missing.
+Read = Callable[[str, int, int, int, Window], np.ndarray]
 
 _DECODING_ATTRIBUTES = {"scale_factor", "add_offset", "missing_value"}
 
@@ -63,15 +66,22 @@ class Result:
     def meanings(self) -> dict[str, Meaning]:
         return _meanings(self.record)
 
+    @cached_property
+    def clock(self) -> tzinfo:
+        """The zone of the bins' edges."""
+        time = self.record["time"]
+        return clock_for(time["time_zone"], time["start"] and parse_as_given(time["start"]))
+
     @contextmanager
     def reader(self) -> Iterator[Read]:
         variables, layout = self.variables, self.schema.layout
 
-        def read(name: str, time_bin: int, layer: int, cells: Window) -> np.ndarray:
+        def read(name: str, time_bin: int, group: int, layer: int, cells: Window) -> np.ndarray:
             rows = slice(cells.row, cells.row + cells.rows)
             cols = slice(cells.col, cells.col + cells.cols)
+            when = (time_bin, *self.schema.groups.position(group))
             with _reading(self.path):
-                values = arrays[name][arrange(layout, variables[name], time_bin, layer, rows, cols)]
+                values = arrays[name][arrange(layout, variables[name], when, layer, rows, cols)]
             if layout.fill_value is None:
                 return values
             return np.where(values == np.float32(layout.fill_value), np.float32(np.nan), values)
@@ -144,13 +154,14 @@ def _schema(
         (EPOCH + timedelta(milliseconds=start), EPOCH + timedelta(milliseconds=end))
         for start, end in np.rint(arrays["time_bnds"][...] * unit).tolist()
     ]
-    grid, gridded = grid_for(record["grid"]), []
+    grid, groups, gridded = grid_for(record["grid"]), groups_in(record), []
+    common = ("time", *groups.dims, *grid.dims)
     for name in filter(headers.__contains__, _meanings(record)):
         sizes = dict(zip(headers[name].dims, headers[name].shape, strict=True))
-        dim = next((each for each in sizes if each not in ("time", *grid.dims)), None)
+        dim = next((each for each in sizes if each not in common), None)
         coords = tuple(arrays[dim][...].tolist()) if dim and dim in headers else None
         gridded.append(Gridded(name, headers[name].attrs, dim, sizes[dim] if dim else 1, coords))
-    return Schema(grid, bins, tuple(gridded), attrs, layout)
+    return Schema(grid, bins, tuple(gridded), attrs, layout, groups)
 
 
 def _check_unaltered(
@@ -162,7 +173,7 @@ def _check_unaltered(
         header = headers.get(each.name)
         if header is None or header.shape != each.values.shape:
             raise _altered(path, each.name)
-        if each.dims and not np.allclose(arrays[each.name][...], each.values, 1e-14, 1e-9):
+        if each.dims and not _same(arrays[each.name][...], each.values):
             raise _altered(path, each.name)
         # Spelled in many ways, of which only the unit and the epoch's day are compared.
         units = [attrs.get("units", "").split()[:3] for attrs in (header.attrs, each.attrs)]
@@ -184,6 +195,13 @@ def _check_unaltered(
         raise _altered(path, "the list of variables")
     if not schema.bins or schema.bins != sorted(set(schema.bins)):
         raise _altered(path, "time")
+
+
+def _same(stored: np.ndarray, expected: np.ndarray) -> bool:
+    if expected.dtype.kind != "U":
+        return np.allclose(stored, expected, 1e-14, 1e-9)
+    texts = [each.decode() if isinstance(each, bytes) else each for each in stored.tolist()]
+    return texts == expected.tolist()
 
 
 def _altered(path: str, what: str) -> InputError:

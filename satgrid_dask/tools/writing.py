@@ -15,8 +15,8 @@ from satgrid_dask.store.staging import staged
 from satgrid_dask.store.stored import Result
 from satgrid_dask.tools.picking import name_period
 
-# Takes a time bin and a chunk. Gives each variable there, as float32 (layers, rows, cols).
-Values = Callable[[int, Window], Iterable[tuple[Gridded, np.ndarray]]]
+# Takes a time bin, a group and a chunk. Gives each variable there, as float32 (layers, rows, cols).
+Values = Callable[[int, int, Window], Iterable[tuple[Gridded, np.ndarray]]]
 # Entered only while writing, so that messages before and after do not run into the bar.
 ProgressBar = AbstractContextManager[Progress | None]
 NO_BAR: ProgressBar = nullcontext()
@@ -38,11 +38,12 @@ def write_dataset(
     with staged(destination, [result.path for result in inputs]) as staging, bar as progress:
         staging.begin()
         writer = staging.chunk_writer(schema)
-        for done, (time_bin, chunk) in enumerate(product(range(len(bins)), chunks), 1):
-            for variable, cells in values(time_bin, chunk):
-                writer.write(variable, time_bin, chunk, cells)
+        parts = product(range(len(bins)), range(len(schema.groups)), chunks)
+        for done, (time_bin, group, chunk) in enumerate(parts, 1):
+            for variable, cells in values(time_bin, group, chunk):
+                writer.write(variable, time_bin, group, chunk, cells)
             if progress:
-                progress("Writing", done / (len(bins) * len(chunks)))
+                progress("Writing", done / (len(bins) * len(schema.groups) * len(chunks)))
         staging.commit(schema)
     return {
         "Time bins": f"{len(bins):,}, {name_period((bins[0][0], bins[-1][1]))}",

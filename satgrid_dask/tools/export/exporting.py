@@ -44,7 +44,10 @@ def export_result(
     return write_dataset(result.schema, partial(_copy, result), out, [result], overwrite, bar)
 
 
-def _copy(result: Result, time_bin: int, chunk: Window) -> Iterator[tuple[Gridded, np.ndarray]]:
+def _copy(
+    result: Result, time_bin: int, group: int, chunk: Window
+) -> Iterator[tuple[Gridded, np.ndarray]]:
     with result.reader() as read:
         for each in result.schema.gridded:
-            yield each, np.stack([read(each.name, time_bin, k, chunk) for k in range(each.layers)])
+            layers = [read(each.name, time_bin, group, at, chunk) for at in range(each.layers)]
+            yield each, np.stack(layers)

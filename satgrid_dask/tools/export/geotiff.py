@@ -1,4 +1,4 @@
-"""Cloud-Optimised GeoTIFF: one band for each variable, time bin and layer."""
+"""Cloud-Optimised GeoTIFF: one band for each variable, time bin, group and layer."""
 
 import errno
 import os
@@ -32,6 +32,7 @@ _COMPRESSION = {"compress": "deflate", "bigtiff": "if_safer"}
 class Band(NamedTuple):
     variable: Gridded
     time_bin: int
+    group: int
     layer: int
 
 
@@ -47,9 +48,10 @@ def choose_bands(
             picking.check_layer(each, layer)
     bins = range(len(result.schema.bins)) if time is None else [picking.choose_bin(result, time)]
     bands = [
-        Band(each, time_bin, number)
+        Band(each, time_bin, group, number)
         for each in variables
         for time_bin in bins
+        for group in range(len(result.schema.groups))
         for number in (range(each.layers) if layer is None or not each.layer_dim else [layer])
     ]
     if len(bands) > _MOST_BANDS:
@@ -120,7 +122,7 @@ def _write_plain(
             for done, part in enumerate(parts, 1):
                 # The image's rows run from the north.
                 cells = Window(rows - part.row - part.rows, part.col, part.rows, part.cols)
-                values = read(band.variable.name, band.time_bin, band.layer, cells)
+                values = read(band.variable.name, band.time_bin, band.group, band.layer, cells)
                 window = (part.row, part.row + part.rows), (part.col, part.col + part.cols)
                 image.write(values[::-1], number, window=window)
                 if progress:

@@ -10,7 +10,8 @@ from satgrid_dask.store.stored import Result
 
 # The source's options for the method are only defaults of the settings.
 _OPTIONS = [f"source.options.{key}" for key in ("geo_cache", "method", "across_track_edge")]
-_MAY_DIFFER = ("grid", "time", "layout", "settings.stats", "merged_from", *_OPTIONS)
+_BINS = [f"time.{key}" for key in ("start", "stop", "step", "window", "cut_at_stop")]
+_MAY_DIFFER = ("grid", *_BINS, "layout", "settings.stats", "merged_from", *_OPTIONS)
 _SHOWN = 3
 
 

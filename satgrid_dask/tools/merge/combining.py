@@ -30,16 +30,16 @@ class Combiner:
         self._blanked = self._imprecise = 0
 
     def combine(
-        self, members: Sequence[Member], chunk: Window
+        self, members: Sequence[Member], group: int, chunk: Window
     ) -> Iterator[tuple[Gridded, np.ndarray]]:
         """Each output variable, as float32 (layers, rows, cols)."""
         meanings = self._recipe.meanings
         for variable in self._recipe.gridded:
             statistic = meanings[variable.name].statistic
             if statistic == "mean":
-                yield from self._family(members, chunk, variable)
+                yield from self._family(members, group, chunk, variable)
             elif not STATISTICS[statistic].in_variable_units:
-                yield variable, self._sum(members, chunk, variable)
+                yield variable, self._sum(members, group, chunk, variable)
 
     def warnings(self) -> Iterator[str]:
         if self._blanked:
@@ -55,13 +55,15 @@ class Combiner:
                 "Rescale the variable in [weight]."
             )
 
-    def _sum(self, members: Sequence[Member], chunk: Window, variable: Gridded) -> np.ndarray:
+    def _sum(
+        self, members: Sequence[Member], group: int, chunk: Window, variable: Gridded
+    ) -> np.ndarray:
         recipe, name = self._recipe, variable.name
         values = np.empty((variable.layers, chunk.rows, chunk.cols), np.float32)
         for layer in range(variable.layers):
             total = np.zeros((chunk.rows, chunk.cols))
             for result, read, time_bin, patch in self._walk(members, chunk):
-                cells = read(name, time_bin, layer, patch.cells)
+                cells = read(name, time_bin, group, layer, patch.cells)
                 _check_whole(result, name, np.isnan(cells))
                 total[patch.coarse] += patch.pool(cells)
             if recipe.meanings[name].statistic in recipe.per_cell_area:
@@ -72,7 +74,7 @@ class Combiner:
         return values
 
     def _family(
-        self, members: Sequence[Member], chunk: Window, mean: Gridded
+        self, members: Sequence[Member], group: int, chunk: Window, mean: Gridded
     ) -> Iterator[tuple[Gridded, np.ndarray]]:
         """A mean, with those of its statistics that are in its units."""
         family = {}
@@ -83,7 +85,7 @@ class Combiner:
         shape = (mean.layers, chunk.rows, chunk.cols)
         values = {statistic: np.empty(shape, np.float32) for statistic in family}
         for layer in range(mean.layers):
-            sums = self._merged(members, chunk, family, layer)
+            sums = self._merged(members, group, chunk, family, layer)
             # A finer cell with weight but no value leaves its coarse cell's sums unknown.
             unknown = np.isnan(sums.of(SUM))
             for statistic, cells in values.items():
@@ -95,7 +97,12 @@ class Combiner:
         return ((family[statistic], cells) for statistic, cells in values.items())
 
     def _merged(
-        self, members: Sequence[Member], chunk: Window, family: dict[str, Gridded], layer: int
+        self,
+        members: Sequence[Member],
+        group: int,
+        chunk: Window,
+        family: dict[str, Gridded],
+        layer: int,
     ) -> Sums:
         name = family["mean"].name
         settings = Settings.model_validate({"stats": list(family)})
@@ -103,11 +110,11 @@ class Combiner:
         table = columns.blank(chunk.rows * chunk.cols)
         seen: dict[tuple[Window, bytes], Result] = {}
         for result, read, time_bin, patch in self._walk(members, chunk):
-            weight = read(self._recipe.weight_of[name], time_bin, layer, patch.cells)
+            weight = read(self._recipe.weight_of[name], time_bin, group, layer, patch.cells)
             if not weight.any() and not result.record["source"]["weight"]:
                 continue
             found = {
-                statistic: read(each.name, time_bin, layer, patch.cells)
+                statistic: read(each.name, time_bin, group, layer, patch.cells)
                 for statistic, each in family.items()
             }
             self._imprecise += int(((weight < _SMALLEST_PRECISE) & ~np.isnan(found["mean"])).sum())
@@ -135,8 +142,8 @@ class Combiner:
     ) -> Iterator[tuple[Result, Read, int, Patch]]:
         factors = self._recipe.factors
         fine = Window(*(each * factor for each, factor in zip(chunk, factors * 2, strict=True)))
-        for _, group in groupby(members, lambda member: id(member[0])):
-            own = list(group)
+        for _, same in groupby(members, lambda member: id(member[0])):
+            own = list(same)
             result = own[0][0]
             with result.reader() as read:
                 for _, time_bin in own:

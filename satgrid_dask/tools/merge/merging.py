@@ -48,10 +48,11 @@ def merge_results(
 
     attrs = global_attributes(_record(results[0], origins, timeline, recipe), recipe.grid)
     attrs["history"] += "; merged by satgrid-dask merge"
-    schema = Schema(recipe.grid, timeline.bins, recipe.gridded, attrs, results[0].schema.layout)
+    layout, groups = results[0].schema.layout, results[0].schema.groups
+    schema = Schema(recipe.grid, timeline.bins, recipe.gridded, attrs, layout, groups)
     written = write_dataset(
         schema,
-        lambda time_bin, chunk: combiner.combine(timeline.members[time_bin], chunk),
+        lambda time_bin, group, chunk: combiner.combine(timeline.members[time_bin], group, chunk),
         out,
         results,
         overwrite,

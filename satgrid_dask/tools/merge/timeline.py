@@ -3,13 +3,14 @@
 from bisect import bisect_right
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from datetime import datetime, time, timedelta
+from datetime import UTC, datetime, time, timedelta
 from itertools import pairwise
 from typing import Any
 
 from satgrid_dask.errors import ConfigError, SatgridError
 from satgrid_dask.spec.dates import as_datetime
 from satgrid_dask.spec.time import Period, TimeSpec
+from satgrid_dask.spec.zones import SOLAR, to_utc, to_wall, with_offset
 from satgrid_dask.store.stored import Result
 from satgrid_dask.tools.merge.origins import joined
 from satgrid_dask.tools.picking import name_period
@@ -76,7 +77,7 @@ def timeline_for(results: Sequence[Result], step: str | None) -> Timeline:
             )
     if len(results) == 1:
         return _as_they_are(members, first.record["time"])
-    span = _spec(_period(members[0])[0], _period(members[-1])[1], "all")
+    span = _spec(_period(members[0])[0], _period(members[-1])[1], "all", first)
     return _as_they_are(members, {**span.model_dump(mode="json"), "step": None})
 
 
@@ -98,20 +99,25 @@ def _spelled(step: str) -> str:
 def _regular(members: Sequence[Member], step: str, keep_start: bool) -> Iterator[TimeSpec]:
     """Bins from midnight, the 1st or New Year, as `submit` lays them; else from the first bin."""
     start, end = _period(members[0])[0], max(_period(each)[1] for each in members)
+    spec = _spec(start, end, step, members[0][0])
     if step != "all" and not keep_start:
-        day = start.date()
-        if step.endswith(("mo", "y")):
-            day = day.replace(month=1 if step.endswith("y") else day.month, day=1)
-        yield _spec(as_datetime(day), end, step)
-    yield _spec(start, end, step)
+        day = spec.first_day_for(to_wall(start, spec.clock).date())
+        yield _spec(to_utc(as_datetime(day), spec.clock), end, step, members[0][0])
+    yield spec
 
 
-def _spec(start: datetime, end: datetime, step: str) -> TimeSpec:
-    last = end - timedelta(milliseconds=1)
+def _spec(start: datetime, end: datetime, step: str, like: Result) -> TimeSpec:
+    """With the zone and the groups of `like`."""
+    own, clock = like.record["time"], like.clock
+    first, last = (with_offset(each, clock) for each in (start, end - timedelta(milliseconds=1)))
+    states_zone = own["time_zone"] == SOLAR and clock is not UTC
     return TimeSpec(
-        start.date() if start.time() == time() else start,
-        last.date() if end.time() == time() else last,
+        first.date() if first.time() == time() and not states_zone else first,
+        last.date() if to_wall(end, clock).time() == time() else last.isoformat(),
         step,
+        time_zone=own["time_zone"],
+        restart_yearly=own["restart_yearly"] and step.endswith("d"),
+        by=own["by"],
     )
 
 

@@ -70,10 +70,10 @@ def _first_view(
     grid, bins = result.schema.grid, result.schema.bins
     window = grid.window_of(bbox) if bbox else grid.whole
     for time_bin in range(len(bins)) if time is None else [picking.choose_bin(result, time)]:
-        view = read_view(result, variable.name, time_bin, layer, window)
+        view = read_view(result, variable.name, time_bin, 0, layer, window)
         if np.isfinite(view.pixels).any():
             if not bbox and (closer := around_data(grid, view)):
-                view = read_view(result, variable.name, time_bin, layer, closer)
+                view = read_view(result, variable.name, time_bin, 0, layer, closer)
             return time_bin, view
     when = "" if time is None else f" for {picking.name_period(bins[time_bin])}"
     where = " within --bbox" if bbox else ""

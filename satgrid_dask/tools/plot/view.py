@@ -30,7 +30,9 @@ class View:
         return self.window._replace(rows=rows * self.factors[0], cols=cols * self.factors[1])
 
 
-def read_view(result: Result, name: str, time_bin: int, layer: int, window: Window) -> View:
+def read_view(
+    result: Result, name: str, time_bin: int, group: int, layer: int, window: Window
+) -> View:
     grid = result.schema.grid
     factors = (math.ceil(max(window.rows / _MOST_PIXELS[0], window.cols / _MOST_PIXELS[1])),) * 2
     shape = math.ceil(window.rows / factors[0]), math.ceil(window.cols / factors[1])
@@ -44,7 +46,7 @@ def read_view(result: Result, name: str, time_bin: int, layer: int, window: Wind
         pieces = chain(pieces, patches(rest, grid.chunk_shape, factors, west_of_seam))
     with result.reader() as read:
         for patch in pieces:
-            values = read(name, time_bin, layer, patch.cells)
+            values = read(name, time_bin, group, layer, patch.cells)
             valid = values > 0 if zero_is_empty else np.isfinite(values)
             if valid.any():
                 sums[patch.coarse] += patch.pool(np.where(valid, values, 0))
