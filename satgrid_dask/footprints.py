@@ -46,6 +46,7 @@ class Footprints:
     index: np.ndarray | None = None  # (n,) each footprint's flat position in its file, ascending
     # (n,) for each name in `ReadRequest.named`: float32 if the file holds it so, or else float64.
     named: dict[str, np.ndarray] | None = None
+    solar_lon: np.ndarray | None = None  # (n,) of the file's own centres, whatever the method
     groups: np.ndarray | None = None  # (n,) with --by, each footprint's group
 
     def __len__(self) -> int:

@@ -20,6 +20,9 @@ def plot(
     time: Annotated[
         str | None, valued("DATE", "The time bin that holds it. [default: the first with data]")
     ] = None,
+    group: Annotated[
+        list[str] | None, valued("NAME=LABELS", "Only these panels, such as hour=12,13.")
+    ] = None,
     layer: Annotated[int | None, valued("N", "Of a profile, counted from 0. [default: 0]")] = None,
     bbox: Annotated[
         str | None, valued("W,S,E,N", "The part to show. W > E crosses the dateline.")
@@ -30,7 +33,7 @@ def plot(
     cmap: Annotated[str, valued("NAME", "A Matplotlib colour map.")] = "viridis",
     overwrite: flags.Overwrite = False,
 ) -> None:
-    """Draw a map of one variable and time bin.
+    """Draw a map of one variable and time bin, with a panel for each group.
 
     \b
     Examples:
@@ -45,6 +48,7 @@ def plot(
         out,
         variable=variable,
         time=time,
+        groups=group or (),
         layer=layer,
         bbox=None if bbox is None else flags.numbers("--bbox", bbox, {4: "W,S,E,N"}),
         limits=None if limits is None else flags.numbers("--range", limits, {2: "LOW,HIGH"}),
@@ -97,12 +101,15 @@ def export(
     out: Annotated[str, valued("OUT", "OUT.zarr, OUT.nc or OUT.tif.", "--out", "-o")],
     variable: Annotated[str | None, valued("NAME", "GeoTIFF: only this variable.")] = None,
     time: Annotated[str | None, valued("DATE", "GeoTIFF: only the time bin that holds it.")] = None,
+    group: Annotated[
+        list[str] | None, valued("NAME=LABELS", "GeoTIFF: only these groups, such as hour=12,13.")
+    ] = None,
     layer: Annotated[int | None, valued("N", "GeoTIFF: only this layer, counted from 0.")] = None,
     overwrite: flags.Overwrite = False,
 ) -> None:
     """Convert an output to Zarr, NetCDF or Cloud-Optimised GeoTIFF.
 
-    A GeoTIFF has one band for each variable, time bin and layer.
+    A GeoTIFF has one band for each variable, time bin, group and layer.
 
     \b
     Examples:
@@ -118,6 +125,7 @@ def export(
         out,
         variable=variable,
         time=time,
+        groups=group or (),
         layer=layer,
         overwrite=overwrite,
         bar=progress_bar(),

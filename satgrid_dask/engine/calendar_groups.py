@@ -37,7 +37,7 @@ def on_clock(times: np.ndarray, clock: tzinfo) -> np.ndarray:
 
 def by_sun(times: np.ndarray, lon: np.ndarray) -> np.ndarray:
     """Mean solar time, in which the date changes at 180°."""
-    east = (np.nan_to_num(lon.astype(np.float64), posinf=0, neginf=0) + 180) % 360 - 180
+    east = np.nan_to_num(lon.astype(np.float64))  # what has no place is not gridded anyway
     return times + np.rint(east * _PER_DEGREE).astype(np.int64)
 
 

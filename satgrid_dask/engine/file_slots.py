@@ -1,5 +1,6 @@
 """Which slots of time each file belongs to, going by its soundings or by its name."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
@@ -14,10 +15,11 @@ from satgrid_dask.find.finder import InputFile
 from satgrid_dask.find.folders import likely_period
 from satgrid_dask.spec.dates import as_datetime
 from satgrid_dask.spec.job import Job
-from satgrid_dask.spec.time import Extent, Period, TimeSpec
+from satgrid_dask.spec.time import Extent, Period, TimeSpec, parse_step
 from satgrid_dask.spec.zones import to_wall
 
 _NO_DATE = date(1970, 1, 1)
+_SHORTEST_COMPOSITE = 4  # days
 _TICK = timedelta(milliseconds=1)
 
 
@@ -96,7 +98,25 @@ def by_names(asked: TimeSpec, outcomes: Outcomes) -> FileSlots:
             f"{straddling:,} files are named for a month or year that no one time bin holds. "
             "Each went whole into the first bin it overlaps; add [time] to split them.",
         )
+    if new_year := _missed_restart(time, [start for start, _ in periods]):
+        warnings += (
+            f"The files' dates begin again each 1 January, but steps of {time.step} run on through "
+            f"that of {new_year}. The bins after it do not match the files' periods, and one may "
+            "average two of them. Add --restart-yearly to keep them apart.",
+        )
     return FileSlots(axis, of_file, {}, warnings)
+
+
+def _missed_restart(time: TimeSpec, days: Sequence[datetime]) -> int | None:
+    """The first year that the steps run into, if the files are composites such as MODIS's."""
+    if time.restart_yearly or not time.step.endswith("d") or len(set(days)) < 2:
+        return None
+    step, start = parse_step(time.step)[0], time.period[0]
+    spacing = math.gcd(*(day.timetuple().tm_yday - 1 for day in days))
+    if spacing < _SHORTEST_COMPOSITE or (step % spacing and spacing % step):
+        return None
+    years = sorted({day.year for day in days if start.year < day.year and day < time.period[1]})
+    return next((year for year in years if (datetime(year, 1, 1) - start).days % step), None)
 
 
 def _day_for_groups(file: InputFile, time: TimeSpec) -> datetime:

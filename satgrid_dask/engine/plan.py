@@ -3,6 +3,7 @@
 import math
 from collections.abc import Collection
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from dask.utils import format_bytes
@@ -12,9 +13,11 @@ from satgrid_dask.engine.probe import Probe
 from satgrid_dask.engine.report import Outcomes
 from satgrid_dask.engine.sectors import choose_sectors
 from satgrid_dask.engine.tasks import GAP, KEPT, WANTED, Context, bbox_for, request_for
+from satgrid_dask.footprints import in_expressions
 from satgrid_dask.grids.kinds import grid_for
 from satgrid_dask.redaction import redact
 from satgrid_dask.reduce.statistics import finaliser_for
+from satgrid_dask.spec.groups import Grouping
 from satgrid_dask.spec.job import Job
 from satgrid_dask.spec.stored_job import record_of
 from satgrid_dask.store.schema import schema_for
@@ -33,9 +36,11 @@ class Plan:
         self.grid, self.bins = grid_for(job.grid), self.axis.bins
         min_count = job.source.options.min_count or 0
         self.finaliser = finaliser = finaliser_for(probe.variables, job.settings, min_count)
-        groups = len(self.axis.groups)
-        self.sectors = choose_sectors(self.grid, finaliser.columns, memory_per_thread, groups)
-        self.schema = schema_for(finaliser.fields, self.grid, self.bins, record_of(job), job.layout)
+        groups = self.axis.groups.with_units(partial(_units_of, job, probe))
+        self.sectors = choose_sectors(self.grid, finaliser.columns, memory_per_thread, len(groups))
+        self.schema = schema_for(
+            finaliser.fields, self.grid, self.bins, record_of(job), job.layout, groups
+        )
         self.files_of_slot: list[list[int]] = [[] for _ in range(len(self.axis))]
         for number, slots in self.slots_of_file.items():
             for each in slots:
@@ -105,7 +110,9 @@ class Plan:
             f"({format_bytes(sum(files[number].size for number in self.slots_of_file))})"
             + (f", {skipped:,} skipped" if skipped else ""),
             "Time bins": f"{len(self.bins):,} (step {job.time.step}), "
-            f"{job.time.start} to {job.time.stop}",
+            f"{job.time.start} to {job.time.stop}"
+            + (f" in {job.time.clock}" if job.time.time_zone else ""),
+            **({"Groups": str(self.axis.groups)} if job.time.by else {}),
             "Grid": f"{self.grid}, method {job.settings.method}",
             "Variables": ", ".join(each.name for each in self.schema.gridded),
             "Regions": f"{len(self.sectors):,} of up to {rows:,} × {cols:,} cells",
@@ -114,3 +121,12 @@ class Plan:
             "at most",
             "Output": f"{format_bytes(self.output_bytes)} before compression",
         }
+
+
+def _units_of(job: Job, probe: Probe, classes: Grouping) -> str:
+    """Classes take a file's variable in the file's own units, as expressions do."""
+    if classes.name in job.source.derive:
+        return next(each for each in probe.variables if each.name == classes.name).attrs.get(
+            "units", ""
+        )
+    return probe.variables[0].related_units.get(in_expressions(classes.name), "")

@@ -6,6 +6,7 @@ and the first and last sounding of each file. An unfinished one has a mark for e
 
 import hashlib
 import json
+import re
 import uuid
 from collections import Counter
 from collections.abc import Sequence
@@ -18,10 +19,11 @@ from satgrid_dask.engine.tasks import traits
 from satgrid_dask.errors import OutputError
 from satgrid_dask.find.finder import InputFile
 from satgrid_dask.redaction import redact
-from satgrid_dask.spec.dates import parse_date
+from satgrid_dask.spec.dates import as_datetime, parse_as_given, parse_date
 from satgrid_dask.spec.job import Job
 from satgrid_dask.spec.stored_job import differences, format_of, record_of
 from satgrid_dask.spec.time import Extent
+from satgrid_dask.spec.zones import SOLAR
 from satgrid_dask.store.staging import LEDGER, Staging
 
 # Of one bin: its fingerprint, number of files, their first and last day, and its end.
@@ -49,15 +51,19 @@ class History:
         self._ledger: dict[str, Any] | None = None
         self._staged: dict[int, Mark] = {}
         self.job = job
+        self._warnings: tuple[str, ...] = ()
         if destination.mode != "resume":
             return
         self._staged = staging.finished_bins()
+        ledger = destination.folder.read_json(LEDGER) if destination.exists else None
+        if begun := (ledger or {}).get("identity") or (self._staged and staging.identity):
+            self.job = job = self._in_utc_if_begun_so(job, begun["time"])
         if self._staged and staging.updates and not destination.exists:
             self._staged = {}  # they would pass for a whole store
         if self._staged and destination.exists and _changes(staging.identity, _settings(job)):
             self._staged = {}  # an abandoned attempt must not stand in the way of the store
         if destination.exists and (not self._staged or staging.updates):
-            self._ledger = destination.folder.read_json(LEDGER)
+            self._ledger = ledger
             if self._ledger is None:
                 raise OutputError(
                     f"{destination} has no record of its input files, so it cannot be resumed: "
@@ -65,7 +71,7 @@ class History:
                 )
             if job.time.start is None:  # the first files may be gone
                 start = self._ledger["identity"]["time"]["start"]
-                time = job.time.model_copy(update={"start": parse_date(start)})
+                time = job.time.model_copy(update={"start": parse_as_given(start)})
                 self.job = job.model_copy(update={"time": time})
         self._compare(_settings(self.job))
 
@@ -104,7 +110,22 @@ class History:
         else:
             self._staging.begin(identity, updates=self._ledger is not None)
         stored = {number: mark for number, mark in stored.items() if number not in staged}
-        return Standing(stored, staged, warnings)
+        return Standing(stored, staged, (*self._warnings, *warnings))
+
+    def _in_utc_if_begun_so(self, job: Job, begun: dict[str, Any]) -> Job:
+        """The first release took a start with an offset as a moment, and laid its bins in UTC."""
+        time, start = job.time, job.time.bounds[0]
+        if not (time.time_zone and isinstance(time.start, datetime)) or time.by:
+            return job
+        if begun.get("time_zone") or as_datetime(parse_as_given(begun["start"])) != start:
+            return job
+        self._warnings = (
+            f"{self._staging.destination} was begun with its time bins and dates in UTC, and goes "
+            f"on so. For bins in {time.time_zone}, start again with --overwrite.",
+        )
+        stop = parse_date(time.stop) if time.stop else None
+        in_utc = time.model_copy(update={"start": start, "stop": stop, "time_zone": None})
+        return job.model_copy(update={"time": in_utc})
 
     def _compare(self, identity: dict[str, Any]) -> None:
         destination = self._staging.destination
@@ -202,7 +223,9 @@ def _settings(job: Job) -> dict[str, Any]:
     for key in ("name", "folder", "file_pattern"):
         del record["source"][key]
     if start := record["time"].pop("start"):
-        record["time"]["start"] = start.removesuffix("T00:00:00")
+        # Under solar time, the offset alone tells the zone of the bins.
+        midnight = "T00:00:00$" if job.time.time_zone == SOLAR else r"T00:00:00([-+][\d:]+)?$"
+        record["time"]["start"] = re.sub(midnight, "", start)
     return record
 
 

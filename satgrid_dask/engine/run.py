@@ -39,6 +39,8 @@ def run_job(
     paths = [file.path for file in outcomes.files]
     with staged(destination, paths) as staging:
         history = History(staging, job)
+        if history.job.time.time_zone != job.time.time_zone:  # the stop is then another moment
+            outcomes = _find(history.job)
         with workers as executor:
             executor.check_workers(sorted({paths[0], paths[-1]}), staging.root.path)
             if job.settings.backend == "cuda":

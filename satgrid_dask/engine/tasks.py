@@ -23,6 +23,7 @@ from satgrid_dask.reduce.partial import Partial, merge
 from satgrid_dask.reduce.statistics import Finaliser, OutputField
 from satgrid_dask.spec.grid import Bounds, Window
 from satgrid_dask.spec.job import Job
+from satgrid_dask.spec.zones import SOLAR
 from satgrid_dask.store.chunks import ChunkWriter
 from satgrid_dask.store.schema import Gridded
 
@@ -148,7 +149,14 @@ def finalise(
 def request_for(job: Job) -> ReadRequest:
     """What to read of each file, anywhere and at any time."""
     settings, geometry = job.settings, METHODS[job.settings.method].geometry
-    return ReadRequest(job.source, geometry, settings.missing, "uncertainty" in settings.stats)
+    return ReadRequest(
+        job.source,
+        geometry,
+        settings.missing,
+        "uncertainty" in settings.stats,
+        named=tuple(each.name for each in job.time.groups.classes),
+        solar=job.time.time_zone == SOLAR,
+    )
 
 
 def bbox_for(job: Job, grid: Grid, window: Window) -> Bounds | None:
@@ -164,7 +172,7 @@ def _place(context: Context, path: str, request: ReadRequest) -> tuple[Placement
         _warn(redact(f"{path}: {warning}"))
     dropped, settings = Counter(granule.dropped), job.settings
     footprints = _in_wanted_slots(context, granule.footprints, dropped)
-    footprints = context.axis.grouped(footprints, path)
+    footprints = context.axis.grouped(footprints, path, dropped)
     if job.rule:
         footprints, settings, lost = job.rule.apply(footprints, job.grid, settings)
         dropped.update(lost)

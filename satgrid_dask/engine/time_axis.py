@@ -1,6 +1,7 @@
 """Which slot and group each footprint is summed in, and which slots make up each time bin."""
 
 from bisect import bisect_left, bisect_right
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from datetime import datetime
@@ -14,7 +15,6 @@ from satgrid_dask.kernels.spread import spread
 from satgrid_dask.read.geolocation.locator import mean_of_corners
 from satgrid_dask.reduce.partial import Partial, of_groups
 from satgrid_dask.spec.time import Period, TimeSpec
-from satgrid_dask.spec.zones import SOLAR
 
 
 class TimeAxis:
@@ -42,27 +42,35 @@ class TimeAxis:
             return np.full(len(times), first, np.int32)
         return np.searchsorted(self._edges, times, side="right") - 1
 
-    def grouped(self, footprints: Footprints, path: str) -> Footprints:
-        """`footprints` with their groups."""
+    def grouped(self, footprints: Footprints, path: str, dropped: Counter[str]) -> Footprints:
+        """`footprints` with their groups. Those that are in no class are dropped."""
         if not self.groups.by or not len(footprints):
             return footprints
-        wall = self._wall_times(footprints, path)
-        groups = np.zeros(len(footprints), np.int16)
+        groups, kept = np.zeros(len(footprints), np.int32), np.ones(len(footprints), bool)
+        wall = self._wall_times(footprints, path) if self.groups.of_calendar else np.empty(0)
         for each in self.groups.by:
+            if each.edges:
+                positions = _classes((footprints.named or {})[each.name], each.edges)
+                inside = (positions >= 0) & (positions < len(each.labels))
+                dropped[f"by {each}"] += int(np.count_nonzero(kept & ~inside))
+                kept &= inside
+            else:
+                positions = POSITIONS[each.name](wall)
             groups *= len(each.labels)
-            groups += POSITIONS[each.name](wall)
-        return replace(footprints, groups=groups)
+            groups += positions
+        footprints = replace(footprints, groups=groups.astype(np.int16), named=None, solar_lon=None)
+        return footprints if kept.all() else footprints.take(np.flatnonzero(kept))
 
     def _wall_times(self, footprints: Footprints, path: str) -> np.ndarray:
         if footprints.times is None:
             return np.array([self._dates[path]], "datetime64[ms]").view(np.int64)
-        times = footprints.times.view(np.int64)
-        if self.time.time_zone != SOLAR:
+        times, lon = footprints.times.view(np.int64), footprints.solar_lon
+        if lon is None:
             return on_clock(times, self.time.clock)
-        if footprints.lon is not None:
-            return by_sun(times, footprints.lon)
-        corners = map(np.asarray, (footprints.lat_corners, footprints.lon_corners))
-        return by_sun(times, mean_of_corners(*corners)[1])
+        lat_corners, lon_corners = footprints.lat_corners, footprints.lon_corners
+        if lat_corners is not None and lon_corners is not None and np.isnan(lon).any():
+            lon = np.where(np.isnan(lon), mean_of_corners(lat_corners, lon_corners)[1], lon)
+        return by_sun(times, lon)
 
     def holding(self, first: datetime, last: datetime) -> range:
         """The slots that hold any moment from `first` up to and including `last`."""
@@ -72,6 +80,12 @@ class TimeAxis:
     def overlapping(self, period: Period) -> range:
         start = max(bisect_right(self.edges, period[0]) - 1, 0)
         return range(start, min(bisect_left(self.edges, period[1]), len(self)))
+
+
+def _classes(values: np.ndarray, edges: Sequence[float]) -> np.ndarray:
+    """Edges are rounded as the values are: a float32 0.7 is at the edge 0.7. NaN sorts last."""
+    with np.errstate(over="ignore"):
+        return np.searchsorted(np.array(edges).astype(values.dtype), values, side="right") - 1
 
 
 def spread_by_group(placement: Placement, variables: Sequence[Variable]) -> Partial:

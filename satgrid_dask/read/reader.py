@@ -10,6 +10,7 @@ from satgrid_dask.read.decoding.codec import Codec, text_attribute
 from satgrid_dask.read.decoding.comparing import holds
 from satgrid_dask.read.decoding.time_units import milliseconds, moment_at
 from satgrid_dask.read.expressions.in_file import Expressions
+from satgrid_dask.read.expressions.positions import centres
 from satgrid_dask.read.fields import FileField, Lookup
 from satgrid_dask.read.formats.file import File, Rows, Unusable, positions
 from satgrid_dask.read.formats.opening import with_file
@@ -115,6 +116,9 @@ class _Reading:
             times=carried["times"].astype(np.int64).view("datetime64[ms]") if timed else None,
             index=positions(selection.rows),
             named=self._expressions.named(selection),
+            solar_lon=centres(self._locator, selection.rows)["lon"]
+            if self._request.solar
+            else None,
         )
         variables, warnings = self.variables(), self._lookup.warnings
         return Granule(footprints, variables, selection.read, selection.dropped, warnings)

@@ -28,6 +28,8 @@ class ReadRequest:
     span: tuple[int, int] | None = None
     # Names that expressions know, whose values are wanted in `Footprints.named`.
     named: tuple[str, ...] = ()
+    # Whether to fill `Footprints.solar_lon`.
+    solar: bool = False
 
 
 @dataclass(frozen=True)

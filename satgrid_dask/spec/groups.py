@@ -1,13 +1,14 @@
 """The groups that `--by` sorts the footprints of a time bin into."""
 
 import math
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
 from itertools import pairwise
-from typing import Any
+from typing import Any, Self
 
 from satgrid_dask.errors import ConfigError, did_you_mean
 from satgrid_dask.spec.limits import MAX_GROUPS
+from satgrid_dask.spec.zones import SOLAR
 
 CALENDAR: dict[str, tuple[Any, ...]] = {
     "hour": tuple(range(24)),
@@ -25,6 +26,7 @@ class Grouping:
 
     name: str
     edges: tuple[float, ...] = ()
+    units: str = ""  # of the edges, once the files have told
 
     def __str__(self) -> str:
         edges = ",".join(map(spell_number, self.edges))
@@ -46,6 +48,10 @@ class Groups:
     by: tuple[Grouping, ...] = ()
     time_zone: str | None = None
 
+    def __str__(self) -> str:
+        by = " and ".join(map(str, self.by))
+        return f"{len(self):,}, by {by}" + " in solar time" * (self.time_zone == SOLAR)
+
     def __len__(self) -> int:
         return math.prod(self.shape)
 
@@ -64,6 +70,10 @@ class Groups:
     @property
     def classes(self) -> tuple[Grouping, ...]:
         return tuple(each for each in self.by if each.edges)
+
+    def with_units(self, units_of: Callable[[Grouping], str]) -> Self:
+        by = (replace(each, units=units_of(each)) if each.edges else each for each in self.by)
+        return replace(self, by=tuple(by))
 
     def position(self, group: int) -> tuple[int, ...]:
         """The group's index along each of `dims`."""

@@ -46,13 +46,15 @@ class Job(Spec):
                 "The statistic 'uncertainty' needs an [uncertainty] section in the source config."
             )
         if self.source.time is None and (self.time.time_zone or "hour" in self.time.by):
-            what = f"The time zone {self.time.time_zone}" if self.time.time_zone else "--by hour"
+            zone = self.time.time_zone
+            what = f"The time zone {zone}" if zone else "--by hour"
             raise ValueError(
                 f"{what} needs each footprint's time, but the source has no [time] section, so a "
-                "file is known only by the date in its name. Add [time]."
+                "file is known only by the date in its name. Add [time]"
+                + (", or give --time-zone UTC." if zone and "hour" not in self.time.by else ".")
             )
-        if self.time.groups.classes:
-            raise ValueError("Classes are not available.")
+        for each in self.time.groups.classes:
+            self.source.tree("--by", each.name)
         return self
 
 

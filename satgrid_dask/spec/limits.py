@@ -7,4 +7,5 @@ MAX_OVERSAMPLE = 1000
 MAX_ARRAY_ELEMENTS = 2_000_000_000  # of one variable in one file, as declared
 MAX_FOOTPRINT_DEGREES = 25.0  # of arc, north to south or east to west: about 2800 km
 MAX_GROUPS = 2000  # of --by, which a partial's keys must have room for
+MAX_PANELS = 300  # of one picture: hours by months fit
 MAX_WINDOW_STEPS = 10_000_000  # in all bins together: 75 years of days with a window of a year

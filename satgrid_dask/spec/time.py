@@ -123,11 +123,11 @@ class TimeSpec(Spec):
         if self.step == "all" and self.window != 1:
             raise ValueError("A moving window needs a step, such as 1d.")
         if self.restart_yearly and not self.step.endswith("d"):
-            raise ValueError(f"--restart-yearly needs a step of days, such as 8d, not {self.step}.")
+            raise ValueError(f"A yearly restart needs a step of days, such as 8d, not {self.step}.")
         if self.time_zone == SOLAR and not self.groups.of_calendar:
             raise ValueError(
-                "--time-zone solar sets the time of --by, such as --by hour, and nothing else: "
-                "time bins have the same edges everywhere."
+                "Solar time applies only to groups by hour, weekday, month, daytype or season. "
+                "Time bins have the same edges everywhere."
             )
         if self.start and self.stop:
             self.bins()
@@ -245,7 +245,7 @@ def _check_size(time: TimeSpec, length: timedelta) -> None:
     whole = min(time.window, bins)
     if (merged := bins * whole - whole**2 / 2) > MAX_WINDOW_STEPS:
         raise ConfigError(
-            f"{span} with --window {time.window:g} adds up {merged:,.0f} steps in all, over the "
+            f"{span} with a window of {time.window:g} adds up {merged:,.0f} steps in all, over the "
             f"limit of {MAX_WINDOW_STEPS:,}. Take a longer step, or a shorter window."
         )
 

@@ -24,6 +24,7 @@ def group_coordinates(groups: Groups) -> Iterator[Coordinate]:
         dim, labels = each.dim, np.array(each.labels)
         if each.edges:
             attrs = {"long_name": f"lower edge of the class of {each.name}"}
+            attrs |= {"units": each.units} if each.units else {}
             yield Coordinate(dim, (dim,), labels, {**attrs, "bounds": f"{dim}_bnds"})
             yield Coordinate(f"{dim}_bnds", (dim, "bnds"), np.array(list(pairwise(each.edges))))
         else:

@@ -16,6 +16,7 @@ from satgrid_dask.spec.job import Layout
 from satgrid_dask.spec.source import COORDINATE_NAMES
 from satgrid_dask.spec.stored_job import format_of, pruned
 from satgrid_dask.spec.time import Period
+from satgrid_dask.spec.zones import SOLAR
 from satgrid_dask.store.group_axes import group_coordinates
 from satgrid_dask.version import __version__
 
@@ -93,6 +94,8 @@ class Schema:
             "axis": "T",
             "bounds": "time_bnds",
         }
+        if (zone := self.groups.time_zone) not in (None, SOLAR):
+            attrs["comment"] = f"In UTC. The bins follow the clocks of {zone}."
         return [
             Coordinate("time", ("time",), bounds[:, 0].copy(), attrs),
             Coordinate("time_bnds", ("time", "bnds"), bounds),
@@ -111,9 +114,10 @@ def schema_for(
     bins: Sequence[Period],
     record: dict[str, Any],
     layout: Layout | None = None,
+    groups: Groups | None = None,
 ) -> Schema:
     """The dataset that holds `fields`. `record` is the job that made it, as plain JSON."""
-    layout = layout or Layout()
+    layout, groups = layout or Layout(), groups or Groups()
     gridded = tuple(
         Gridded(
             each.name,
@@ -125,7 +129,6 @@ def schema_for(
         for each in fields
         if each.name not in layout.omit
     )
-    groups = groups_in(record)
     _check_names(gridded)
     _check_layers(gridded)
     _check_groups(gridded, groups)

@@ -154,7 +154,9 @@ def _schema(
         (EPOCH + timedelta(milliseconds=start), EPOCH + timedelta(milliseconds=end))
         for start, end in np.rint(arrays["time_bnds"][...] * unit).tolist()
     ]
-    grid, groups, gridded = grid_for(record["grid"]), groups_in(record), []
+    grid, gridded = grid_for(record["grid"]), []
+    units = {name: str(header.attrs.get("units", "")) for name, header in headers.items()}
+    groups = groups_in(record).with_units(lambda each: units.get(each.dim, ""))
     common = ("time", *groups.dims, *grid.dims)
     for name in filter(headers.__contains__, _meanings(record)):
         sizes = dict(zip(headers[name].dims, headers[name].shape, strict=True))

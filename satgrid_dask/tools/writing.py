@@ -46,7 +46,8 @@ def write_dataset(
                 progress("Writing", done / (len(bins) * len(schema.groups) * len(chunks)))
         staging.commit(schema)
     return {
-        "Time bins": f"{len(bins):,}, {name_period((bins[0][0], bins[-1][1]))}",
+        "Time bins": f"{len(bins):,}, {name_period((bins[0][0], bins[-1][1]), inputs[0].clock)}",
+        **({"Groups": str(schema.groups)} if schema.groups.by else {}),
         "Grid": str(grid),
         "Variables": ", ".join(each.name for each in schema.gridded),
         "Output": str(destination),

@@ -98,7 +98,7 @@ def test_a_large_grid_is_averaged_without_being_loaded(gridded, monkeypatch):
     result, gas = open_result(source), opened(source).gas[0]
     monkeypatch.setattr(view, "_MOST_PIXELS", (220, 430))
     tracemalloc.start()
-    small = view.read_view(result, "gas", 0, 0, result.schema.grid.whole)
+    small = view.read_view(result, "gas", 0, 0, 0, result.schema.grid.whole)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < gas.nbytes * 0.7

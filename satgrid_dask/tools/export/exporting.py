@@ -1,7 +1,7 @@
 """A result in another format, with the same values."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import partial
 
 import numpy as np
@@ -19,6 +19,7 @@ def export_result(
     *,
     variable: str | None = None,
     time: str | None = None,
+    groups: Sequence[str] = (),
     layer: int | None = None,
     overwrite: bool = False,
     bar: ProgressBar = NO_BAR,
@@ -31,11 +32,12 @@ def export_result(
         from satgrid_dask.tools.export.geotiff import choose_bands, write_geotiff
 
         result = open_result(source)
-        bands = choose_bands(result, variable, time, layer)
+        bands = choose_bands(result, variable, time, groups, layer)
         return write_geotiff(result, bands, out, overwrite, bar)
     if ending not in (".zarr", ".nc", ".nc4"):
         raise ConfigError(f"The output {out!r} must end in .zarr, .nc or .tif.")
-    for flag, value in (("--variable", variable), ("--time", time), ("--layer", layer)):
+    choices = {"--variable": variable, "--time": time, "--group": groups or None, "--layer": layer}
+    for flag, value in choices.items():
         if value is not None:
             raise ConfigError(
                 f"{flag} chooses the bands of a GeoTIFF. Zarr and NetCDF are exported whole."

@@ -37,7 +37,7 @@ class Band(NamedTuple):
 
 
 def choose_bands(
-    result: Result, variable: str | None, time: str | None, layer: int | None
+    result: Result, variable: str | None, time: str | None, groups: Sequence[str], layer: int | None
 ) -> list[Band]:
     """Whatever is not chosen is taken whole. `layer` applies to the variables that have layers."""
     variables = list(result.schema.gridded)
@@ -47,17 +47,18 @@ def choose_bands(
         for each in [each for each in variables if each.layer_dim] or variables:
             picking.check_layer(each, layer)
     bins = range(len(result.schema.bins)) if time is None else [picking.choose_bin(result, time)]
+    chosen = picking.choose_groups(result, groups)
     bands = [
         Band(each, time_bin, group, number)
         for each in variables
         for time_bin in bins
-        for group in range(len(result.schema.groups))
+        for group in chosen
         for number in (range(each.layers) if layer is None or not each.layer_dim else [layer])
     ]
     if len(bands) > _MOST_BANDS:
         raise ConfigError(
             f"{result} would make {len(bands):,} bands, over the limit of {_MOST_BANDS:,} for one "
-            "GeoTIFF. Choose fewer with --variable, --time or --layer."
+            "GeoTIFF. Choose fewer with --variable, --time, --group or --layer."
         )
     return bands
 
@@ -132,7 +133,13 @@ def _write_plain(
 
 def _describe(image: Any, number: int, band: Band, result: Result) -> None:
     variable, period = band.variable, result.schema.bins[band.time_bin]
-    words = variable.name, picking.name_period(period), picking.name_layer(variable, band.layer)
+    groups = result.schema.groups
+    words = (
+        variable.name,
+        picking.name_period(period, result.clock),
+        picking.name_group(groups, band.group),
+        picking.name_layer(variable, band.layer),
+    )
     image.set_band_description(number, " ".join(filter(None, words)))
     image.set_band_unit(number, str(variable.attrs.get("units", "")))
     tags = {
@@ -140,6 +147,7 @@ def _describe(image: Any, number: int, band: Band, result: Result) -> None:
         "long_name": variable.attrs.get("long_name", variable.name),
         "time_start": f"{period[0].isoformat()}Z",
         "time_end": f"{period[1].isoformat()}Z",
+        **groups.labels(band.group),
     }
     image.update_tags(number, **tags, **({"layer": band.layer} if variable.layer_dim else {}))
 

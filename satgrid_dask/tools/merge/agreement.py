@@ -34,4 +34,6 @@ def _traits(result: Result) -> dict[str, Any]:
     for name, each in result.variables.items():
         traits[f"the unit of {name}"] = canonical_units(str(each.attrs.get("units", "")))
         traits[f"the layering of {name}"] = [each.layer_dim, each.layers, each.layer_coords]
+    for classes in result.schema.groups.classes:
+        traits[f"the unit of {classes.dim}"] = canonical_units(classes.units)
     return traits

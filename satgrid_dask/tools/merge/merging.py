@@ -4,6 +4,7 @@ import os
 import warnings
 from collections.abc import Iterable, Sequence
 from copy import deepcopy
+from datetime import tzinfo
 from typing import Any
 
 from satgrid_dask.errors import ConfigError, SatgridWarning, some_of
@@ -64,7 +65,7 @@ def merge_results(
     unfilled = timeline.gaps([period for each in origins for period in each.periods])
     absent = timeline.gaps([period for each in results for period in each.schema.bins])
     if gaps := joined([*unfilled, *absent]):
-        notes.append(_about_gaps(gaps))
+        notes.append(_about_gaps(gaps, results[0].clock))
     if doubtful:
         names = some_of([str(each) for each in doubtful], _SHOWN)
         notes.append(
@@ -89,8 +90,8 @@ def _record(
     return {**record, RECORD_KEY: [origin.record() for origin in origins]}
 
 
-def _about_gaps(gaps: Sequence[Period]) -> str:
-    periods = some_of(list(map(name_period, gaps)), _SHOWN)
+def _about_gaps(gaps: Sequence[Period], clock: tzinfo) -> str:
+    periods = some_of([name_period(each, clock) for each in gaps], _SHOWN)
     return (
         f"No input covers {periods}. The time bins there are empty, "
         "or hold only a part of their time."

@@ -66,14 +66,14 @@ def timeline_for(results: Sequence[Result], step: str | None) -> Timeline:
             return Timeline(bins, _grouped(members, bins), spec.model_dump(mode="json"))
     if step is not None and (misfit := _misfit(members, candidates[0].bins())):
         raise SatgridError(
-            f"--step {step} would split the bin {name_period(_period(misfit))} of {misfit[0]}. "
+            f"--step {step} would split the bin {_name(misfit)}. "
             "Choose a step that holds whole bins of the inputs, or --step all."
         )
     for one, other in pairwise(members):
         if _period(one) != _period(other) and _period(other)[0] < _period(one)[1]:
             raise SatgridError(
-                f"The bin {name_period(_period(one))} of {one[0]} overlaps the bin "
-                f"{name_period(_period(other))} of {other[0]}. Give a --step that holds both."
+                f"The bin {_name(one)} overlaps the bin "
+                f"{_name(other)}. Give a --step that holds both."
             )
     if len(results) == 1:
         return _as_they_are(members, first.record["time"])
@@ -83,6 +83,10 @@ def timeline_for(results: Sequence[Result], step: str | None) -> Timeline:
 
 def _period(member: Member) -> Period:
     return member[0].schema.bins[member[1]]
+
+
+def _name(member: Member) -> str:
+    return f"{name_period(_period(member), member[0].clock)} of {member[0]}"
 
 
 def _overlap(bins: Sequence[Period]) -> bool:

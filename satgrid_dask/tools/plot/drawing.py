@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
 from matplotlib.collections import LineCollection
 from matplotlib.colors import Colormap, Normalize
 from matplotlib.figure import Figure
@@ -19,8 +20,8 @@ from satgrid_dask.tools.plot.view import View
 
 DPI = 200
 _MAP_INCHES = (10.0, 5.6)  # the most that the map itself takes
-_MARGINS = (1.0, 0.6, 1.45, 0.85)  # inches: left, bottom, right, top
-_LEAST_WIDTH = 7.5  # leaves room for the title
+MARGINS = (1.0, 0.6, 1.45, 0.85)  # inches: left, bottom, right, top
+LEAST_WIDTH = 7.5  # leaves room for the title
 _PERCENTILES = (0.5, 99.5)
 _SPARSE = 0.03  # the share of pixels with data below which they are enlarged
 _DOT_POINTS = 3.0
@@ -54,9 +55,26 @@ def robust_range(pixels: np.ndarray) -> tuple[float, float]:
 def draw(
     grid: Grid, view: View, labels: Labels, limits: tuple[float, float], cmap: Colormap
 ) -> Figure:
+    figure, axes, bar = _lay_out(aspect_of(grid, view))
+    colours = ScalarMappable(Normalize(*limits), cmap)
+    enlarged = draw_map(axes, grid, view, colours)
+    draw_scale(bar, colours, view.pixels, labels.scale)
+    draw_titles(figure, labels, enlarged)
+    return figure
+
+
+def aspect_of(grid: Grid, view: View) -> float:
+    """Width over height. A regional map keeps shapes true at its middle latitude."""
     west, south, east, north = grid.bounds(view.window)
-    figure, axes, bar = _lay_out(east - west, north - south, (south + north) / 2)
-    norm = Normalize(*limits)
+    width, mid_lat = east - west, (south + north) / 2
+    squeeze = max(math.cos(math.radians(mid_lat)), 0.25) if width < 180 else 1.0
+    return min(max(width * squeeze / (north - south), 0.2), 6)
+
+
+def draw_map(axes: Axes, grid: Grid, view: View, colours: ScalarMappable) -> bool:
+    """Returns whether the cells had to be enlarged to be seen."""
+    west, south, east, north = grid.bounds(view.window)
+    cmap, norm = colours.cmap, Normalize(*colours.get_clim())
     left, bottom, right, top = grid.bounds(view.pixel_window)
     image = axes.imshow(
         view.pixels,
@@ -72,34 +90,40 @@ def draw(
     line, halo = ("white", _INK) if _is_dark(image.to_rgba(view.pixels)) else (_INK, "white")
     axes.add_collection(LineCollection(lines, colors=halo, linewidths=1.1, alpha=0.6))
     axes.add_collection(LineCollection(lines, colors=line, linewidths=0.5))
-    subtitle = labels.subtitle
-    if _is_too_sparse_to_see(view, axes):
+    if enlarged := _is_too_sparse_to_see(view, axes):
         rows, cols = np.nonzero(np.isfinite(view.pixels))
         lon = left + (cols + 0.5) * (right - left) / view.pixels.shape[1]
         lat = bottom + (rows + 0.5) * (top - bottom) / view.pixels.shape[0]
         values = view.pixels[rows, cols]
         axes.scatter(lon, lat, _DOT_POINTS**2, values, cmap=cmap, norm=norm, lw=0, zorder=3)
-        subtitle += ", drawn enlarged"
     axes.set(xlim=(west, east), ylim=(south, north), facecolor=_EMPTY)
     _mark_degrees(axes)
+    return enlarged
 
-    below, above = np.nanmin(view.pixels) < limits[0], np.nanmax(view.pixels) > limits[1]
+
+def draw_scale(bar: Axes, colours: ScalarMappable, pixels: np.ndarray, label: str) -> None:
+    low, high = colours.get_clim()
+    below, above = np.nanmin(pixels) < low, np.nanmax(pixels) > high
     extend = ("neither", "min", "max", "both")[int(below) + 2 * int(above)]
     numbers = ScalarFormatter(useOffset=False, useMathText=True)
     numbers.set_powerlimits((-3, 5))
-    figure.colorbar(image, bar, extend=extend, format=numbers)
+    bar.figure.colorbar(colours, bar, extend=extend, format=numbers)
     bar.yaxis.set_offset_position("left")
     # parse_math: a $ in a name or a unit is text.
-    bar.set_ylabel(_fit(labels.scale, 60), parse_math=False, fontsize=11)
+    bar.set_ylabel(_fit(label, 60), parse_math=False, fontsize=11)
+
+
+def draw_titles(figure: Figure, labels: Labels, enlarged: bool) -> None:
+    subtitle = labels.subtitle + ", drawn enlarged" * enlarged
     width, height = figure.get_size_inches()
     for text, inches, size, weight in (
         (labels.title, 0.36, 14, "bold"),
         (subtitle, 0.66, 11, "normal"),
     ):
-        room = (width - _MARGINS[0] - 0.2) * 72
+        room = (width - MARGINS[0] - 0.2) * 72
         size = int(min(size, max(room / (0.62 * max(len(text), 1)), 8)))
         figure.text(
-            _MARGINS[0] / width,
+            MARGINS[0] / width,
             1 - inches / height,
             _fit(text, int(room / (0.55 * size))),
             size=size,
@@ -107,17 +131,13 @@ def draw(
             color=_INK,
             parse_math=False,
         )
-    return figure
 
 
-def _lay_out(width: float, height: float, mid_lat: float) -> tuple[Figure, Axes, Axes]:
-    """A regional map keeps shapes true at its middle latitude."""
-    squeeze = max(math.cos(math.radians(mid_lat)), 0.25) if width < 180 else 1.0
-    ratio = min(max(width * squeeze / height, 0.2), 6)
+def _lay_out(ratio: float) -> tuple[Figure, Axes, Axes]:
     across = min(_MAP_INCHES[0], _MAP_INCHES[1] * ratio)
     up = across / ratio
-    left, bottom, right, top = _MARGINS
-    size = max(left + across + right, _LEAST_WIDTH), bottom + up + top
+    left, bottom, right, top = MARGINS
+    size = max(left + across + right, LEAST_WIDTH), bottom + up + top
     left += (size[0] - left - across - right) / 2
     figure = Figure(figsize=size, dpi=DPI)
 
@@ -134,7 +154,7 @@ def _is_dark(colours: np.ndarray) -> bool:
 
 def _is_too_sparse_to_see(view: View, axes: Axes) -> bool:
     pixel_points = axes.bbox.width / DPI * 72 / view.pixels.shape[1]
-    return pixel_points < _DOT_POINTS / 2 and np.isfinite(view.pixels).mean() < _SPARSE
+    return bool(pixel_points < _DOT_POINTS / 2 and 0 < np.isfinite(view.pixels).mean() < _SPARSE)
 
 
 def _mark_degrees(axes: Axes) -> None:

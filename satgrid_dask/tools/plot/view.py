@@ -31,10 +31,17 @@ class View:
 
 
 def read_view(
-    result: Result, name: str, time_bin: int, group: int, layer: int, window: Window
+    result: Result,
+    name: str,
+    time_bin: int,
+    group: int,
+    layer: int,
+    window: Window,
+    panels: int = 1,
 ) -> View:
     grid = result.schema.grid
-    factors = (math.ceil(max(window.rows / _MOST_PIXELS[0], window.cols / _MOST_PIXELS[1])),) * 2
+    too_many = max(window.rows / _MOST_PIXELS[0], window.cols / _MOST_PIXELS[1])
+    factors = (math.ceil(too_many * math.sqrt(panels)),) * 2
     shape = math.ceil(window.rows / factors[0]), math.ceil(window.cols / factors[1])
     sums, counts = np.zeros(shape), np.zeros(shape)
     zero_is_empty = not STATISTICS[result.meanings[name].statistic].in_variable_units
