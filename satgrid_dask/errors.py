@@ -29,6 +29,10 @@ class InputError(SatgridError):
         return f"{self.path}: {self.reason}"
 
 
+class NoData(InputError):
+    """A file that holds nothing, as subsetting services send. It is always skipped and reported."""
+
+
 class OutputError(SatgridError):
     """The output cannot be written, or is not ours to replace."""
 
@@ -48,6 +52,11 @@ def some_of(names: Sequence[str], most: int) -> str:
     """The first `most` of `names`, and how many more there are."""
     more = len(names) - most
     return ", ".join(names[:most]) + (f" and {more:,} more" if more > 0 else "")
+
+
+def shortened(text: str, most: int = 200) -> str:
+    """`text` without its middle, if it is too long to be shown."""
+    return text if len(text) <= most else f"{text[: most // 2]} … {text[-most // 2 :]}"
 
 
 def require(extra: str, purpose: str, *modules: str) -> None:

@@ -19,6 +19,7 @@ from satgrid_dask.engine.tasks import Span
 from satgrid_dask.find.finder import Finder
 from satgrid_dask.find.folders import FolderFinder
 from satgrid_dask.grids.kinds import grid_for
+from satgrid_dask.packing import split_member
 from satgrid_dask.spec.job import Job
 from satgrid_dask.store.destination import Destination
 from satgrid_dask.store.staging import Staging, staged
@@ -36,7 +37,7 @@ def run_job(
     """`workers` is entered only once the files are found and the output is known to be free."""
     began = time.monotonic()
     outcomes = _find(job)
-    paths = [file.path for file in outcomes.files]
+    paths = [split_member(file.path)[0] for file in outcomes.files]
     with staged(destination, paths) as staging:
         history = History(staging, job)
         if history.job.time.time_zone != job.time.time_zone:  # the stop is then another moment

@@ -10,7 +10,7 @@ import numpy as np
 
 from satgrid_dask.engine.report import FileReport
 from satgrid_dask.engine.time_axis import TimeAxis, spread_by_group
-from satgrid_dask.errors import InputError, SatgridError, SatgridWarning
+from satgrid_dask.errors import InputError, NoData, SatgridError, SatgridWarning
 from satgrid_dask.footprints import Footprints, Variable
 from satgrid_dask.grids.grid import Grid
 from satgrid_dask.kernels.methods import METHODS
@@ -68,7 +68,7 @@ def or_skip(keep_going: bool, function: Callable[..., T], *args: Any) -> T | Fil
     try:
         return function(*args)
     except InputError as error:
-        if not keep_going:
+        if not keep_going and not isinstance(error, NoData):
             raise
         return FileReport(skipped=error.reason)
 

@@ -8,11 +8,12 @@ from dataclasses import dataclass
 from datetime import datetime, timedelta
 
 from satgrid_dask.errors import ConfigError, did_you_mean, some_of
-from satgrid_dask.find import listing
+from satgrid_dask.find import listing, zips
 from satgrid_dask.find.finder import Discovery, InputFile
 from satgrid_dask.find.granule_names import moment_in_name, superseded
-from satgrid_dask.find.repeats import copies
+from satgrid_dask.find.repeats import copies, packed_twins
 from satgrid_dask.find.search import Match, Search
+from satgrid_dask.packing import split_member
 from satgrid_dask.redaction import redact
 from satgrid_dask.spec.grid import Bounds
 from satgrid_dask.spec.source import Source
@@ -109,11 +110,17 @@ def _named(
     source: Source, path: str, period: Period | None, dates: Search, passed_over: dict[str, str]
 ) -> list[Match]:
     """What one argument stands for: a file, a folder to search, or an unexpanded glob."""
+    holder, member = split_member(path)
+    if member is not None:
+        inside = [Match(*each, dates.date(path)) for each in zips.members(holder)]
+        if found := [each for each in inside if each.path == path]:
+            return found
+        raise ConfigError(f"{holder} is no zip archive that holds the granule {member}.")
     status = listing.status(path)
     if status and (status.is_folder or path.endswith("/")):  # a web server calls everything a file
         return _search(source, path, period, passed_over)
     if status:
-        return [Match(path, listing.basename(path), status, dates.date(path))]
+        return dates.unzipped(Match(path, listing.basename(path), status, dates.date(path)))
     search = Search(path, dates=False)
     if not all(part.is_literal for part in search.parts):
         if found := _data_files(search, search.matches(None), passed_over):
@@ -200,7 +207,9 @@ def _newest(files: list[Present], passed_over: dict[str, str]) -> list[Present]:
 
 
 def _originals(files: list[Present], passed_over: dict[str, str]) -> list[Present]:
-    repeated = copies((m.path, m.name, status.size or 0) for m, status in files if status.inode)
+    repeated = packed_twins((match.path, match.name) for match, _ in files)
+    local = [each for each in files if not is_url(each[0].path) and each[0].path not in repeated]
+    repeated |= copies((match.path, match.name, status.size or 0) for match, status in local)
     passed_over.update({path: f"a copy of {original}" for path, original in repeated.items()})
     return [each for each in files if each[0].path not in repeated]
 

@@ -9,11 +9,13 @@ from collections.abc import Callable, Hashable, Iterable, Iterator
 from contextlib import contextmanager
 from typing import IO, NamedTuple
 
-from satgrid_dask.find.delivered_names import as_archived, without_packaging
+from satgrid_dask.find import listing
+from satgrid_dask.find.delivered_names import as_archived, uncompressed, without_packaging
 from satgrid_dask.find.granule_names import date_in_name, granule_part
+from satgrid_dask.find.zips import UNREADABLE
+from satgrid_dask.packing import decompressed, split_member
 
 _NUMBERED = re.compile(r"[-_ .][1-9]$")
-_UNREADABLE = (OSError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error)
 _BLOCK = 1 << 18
 
 
@@ -30,12 +32,35 @@ def copies(files: Iterable[tuple[str, str, int]]) -> dict[str, str]:
     """
     found = {}
     for namesakes in _namesakes(files):
-        groups = [list(map(_unzipped, namesakes))]
+        groups = [list(map(_unpacked, namesakes))]
         for key in (lambda file: file.size, _beginning, _checksum):  # the cheapest first
             groups = [part for group in groups for part in _split(group, key)]
         for group in groups:
             first, *others = sorted(group, key=lambda f: (bool(f.member), len(f.path), f.path))
             found.update({other.path: first.path for other in others})
+    return found
+
+
+def packed_twins(files: Iterable[tuple[str, str]]) -> dict[str, str]:
+    """Of files given as path and name: packed ones whose content lies unpacked beside them.
+
+    Names decide, so this holds for remote files too, and for a file that was edited afterwards.
+    """
+    plain, packed = defaultdict(list), []
+    for path, name in files:
+        if uncompressed(name) == name and split_member(path)[1] is None:
+            plain[name].append(path)
+        else:
+            packed.append((path, uncompressed(name)))
+    found = {}
+    for path, name in packed:
+        holder, member = split_member(path)
+        folder = holder.rpartition("/")[0]
+        inner = uncompressed(member or name)
+        into = listing.basename(holder).rpartition(".")[0]
+        places = {f"{folder}/{each}" for each in (name, inner, f"{into}/{inner}")}
+        if twin := next((each for each in plain[name] if each in places), None):
+            found[path] = twin
     return found
 
 
@@ -62,30 +87,36 @@ def _split(files: list[_File], key: Callable[[_File], Hashable]) -> list[list[_F
     for file in files:
         try:
             groups[key(file)].append(file)
-        except _UNREADABLE:
+        except UNREADABLE:
             continue  # it stays in the job, which says what is wrong with it
     return [group for group in groups.values() if len(group) > 1]
 
 
-def _unzipped(file: _File) -> _File:
-    if ".zip" not in os.path.basename(file.path).lower():
-        return file
+def _unpacked(file: _File) -> _File:
+    holder, name = split_member(file.path)
     try:
-        with zipfile.ZipFile(file.path) as archive:
-            member = max(archive.infolist(), key=lambda each: each.file_size, default=None)
-    except _UNREADABLE:  # some archives serve plain NetCDF under this name
-        return file
-    return _File(file.path, member.file_size, member) if member else file
+        if name is not None or ".zip" in os.path.basename(file.path).lower():
+            with zipfile.ZipFile(holder) as archive:
+                listed = [archive.getinfo(name)] if name else archive.infolist()
+            member = max(listed, key=lambda each: each.file_size)
+            return _File(file.path, member.file_size, member)
+        if uncompressed(file.path) != file.path:
+            with _opened(file) as stream:
+                return _File(file.path, stream.seek(0, os.SEEK_END))
+    except UNREADABLE:  # some archives serve plain NetCDF under this name
+        pass
+    return file
 
 
 @contextmanager
 def _opened(file: _File) -> Iterator[IO[bytes]]:
     if file.member:
-        with zipfile.ZipFile(file.path) as archive, archive.open(file.member) as stream:
+        holder = split_member(file.path)[0]
+        with zipfile.ZipFile(holder) as archive, archive.open(file.member) as stream:
             yield stream
     else:
         with open(file.path, "rb") as stream:
-            yield stream
+            yield decompressed(stream) or stream
 
 
 def _beginning(file: _File) -> int:

@@ -7,10 +7,11 @@ from datetime import timedelta
 from functools import cached_property
 from typing import NamedTuple
 
-from satgrid_dask.find import listing
+from satgrid_dask.find import listing, zips
 from satgrid_dask.find.delivered_names import spellings
-from satgrid_dask.find.granule_names import date_in_name, product_date
+from satgrid_dask.find.granule_names import date_in_name, granule_part, product_date
 from satgrid_dask.find.patterns import DateFields, NamePattern, merge_fields, period_of
+from satgrid_dask.packing import is_zip_name
 from satgrid_dask.spec.time import Period
 from satgrid_dask.storage import is_url
 
@@ -64,6 +65,24 @@ class Search:
             fields = merge_fields(found, fields)
         return self._named_period(names[-1], fields)
 
+    def unzipped(self, file: Match, fields: DateFields | None = None) -> list[Match]:
+        """The granules of a zip archive of several, and of those the ones that fit, if any do."""
+        members = self._members(file, fields or {}) if is_zip_name(file.name) else []
+        if len(members) > 1:
+            return self._fitting(members) or members
+        return members if members and members[0].named_period and not file.named_period else [file]
+
+    def _members(self, archive: Match, fields: DateFields) -> list[Match]:
+        found = []
+        for path, name, status in zips.members(archive.path):
+            own = _match_file(self.parts[-1], name) or {}
+            named = self._named_period(name, merge_fields(fields, own))
+            found.append(Match(path, name, status, named or archive.named_period))
+        return found
+
+    def _fitting(self, files: list[Match]) -> list[Match]:
+        return [each for each in files if _match_file(self.parts[-1], each.name) is not None]
+
     def _walk(
         self,
         folder: str,
@@ -86,6 +105,15 @@ class Search:
             found = part.match(name) if is_folder else _match_file(part, name)
             if is_folder and self._stays_at(depth, name, found):
                 yield from self._walk(listing.join(folder, name), depth, fields, period, above)
+            elif last and not is_folder and is_zip_name(name):
+                named = self._named_period(name, merge_fields(fields, found or {}))
+                archive = Match(listing.join(folder, name), name, status, named)
+                if found is not None and (not is_url(folder) or _is_near(named, period)):
+                    yield from self.unzipped(archive, fields)
+                elif found is not None:
+                    yield archive
+                elif not is_url(folder) and not granule_part(name):
+                    yield from self._fitting(self._members(archive, fields))
             elif found is None:
                 continue
             elif last and not is_folder:

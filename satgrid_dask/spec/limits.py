@@ -9,3 +9,13 @@ MAX_FOOTPRINT_DEGREES = 25.0  # of arc, north to south or east to west: about 28
 MAX_GROUPS = 2000  # of --by, which a partial's keys must have room for
 MAX_PANELS = 300  # of one picture: hours by months fit
 MAX_WINDOW_STEPS = 10_000_000  # in all bins together: 75 years of days with a window of a year
+MAX_FOOTPRINTS = 400_000_000  # in one file; a MODIS tile of 250 m has 23 million
+MAX_LAYERS = 20_000  # an IASI spectrum has 8461
+# Deflate packs nothing tighter, so a larger variable is all but unwritten.
+MAX_ELEMENTS_PER_BYTE, DECLARED_FREELY = 1000, 50_000_000
+MAX_UNPACKED_BYTES = 16_000_000_000
+MAX_UNPACKED_RATIO, UNPACKED_FREELY = 100, 1_000_000_000
+MAX_ZIP_MEMBERS = 100_000
+MAX_HEADER_ITEMS = 200_000  # dimensions, variables and attributes of a NetCDF-3 file
+MAX_FILTER_VALUES = 10_000  # numbers in the conditions of one filter
+MAX_CONFIG_DEPTH = 20

@@ -203,7 +203,8 @@ def test_truncated_file_is_refused(tmp_path, kind, share):
     [
         (b"\n<!DOCTYPE html><html>Sign in</html>", "web page"),
         (b"", "empty"),
-        (b"\x1f\x8b\x08", "gzip"),
+        (b"\x1f\x8b\x08", "cut short"),
+        (bytes(257) + b"ustar", "tar archive"),
         (b"lat,lon\n1,2\n", "not a NetCDF"),
     ],
 )

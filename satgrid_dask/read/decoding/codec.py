@@ -10,19 +10,11 @@ from typing import Any
 import numpy as np
 
 from satgrid_dask.read.decoding.fills import is_usual_fill
-from satgrid_dask.read.formats.file import Array, File, Unusable
+from satgrid_dask.read.formats.file import DEFAULT_FILLS, Array, File, Unusable
 from satgrid_dask.spec.source import Decoding
 
 # NetCDF's default fill for floats is 9.969e36. It turns up rounded, and beside a declared fill.
 FLOAT_CEILING = 9.9e36
-_DEFAULT_FILLS = {
-    "i2": -32767,
-    "u2": 65535,
-    "i4": -2147483647,
-    "u4": 4294967295,
-    "i8": -9223372036854775806,
-    "u8": 18446744073709551614,
-}
 _OTHER_SCALES = ("slope", "scale", "factor", "gain")  # some multiply, some divide
 _DIVISORS = {10**power for power in range(1, 7)}
 
@@ -240,7 +232,8 @@ def _valid_range(
 def _declared_fills(array: Array, file: File, dtype: np.dtype) -> list[Any]:
     spellings = [name for name in array.attrs if _letters(name) in ("fillvalue", "missingvalue")]
     fills = [_as_stored(each, dtype) for name in spellings for each in _numbers(array, name)]
-    default = _DEFAULT_FILLS.get(array.dtype.str[1:])
+    is_wide_integer = array.dtype.kind != "f" and array.dtype.itemsize > 1
+    default = is_wide_integer and DEFAULT_FILLS[array.dtype.str[1:]]
     if default and file.format != "HDF4" and attribute(array, "_FillValue") is None:
         fills.append(_as_stored(array.dtype.type(default), dtype))
     return fills

@@ -12,10 +12,27 @@ from satgrid_dask.spec.limits import MAX_ARRAY_ELEMENTS
 
 Dims = tuple[str | None, ...]  # None where the file does not name an axis
 Rows = range | np.ndarray  # ascending flat positions: a range with step 1, or int64
+# What netCDF-C gives for values that were never written.
+DEFAULT_FILLS = {
+    "i1": -127,
+    "u1": 255,
+    "i2": -32767,
+    "u2": 65535,
+    "i4": -2147483647,
+    "u4": 4294967295,
+    "i8": -9223372036854775806,
+    "u8": 18446744073709551614,
+    "f4": 9.969209968386869e36,
+    "f8": 9.969209968386869e36,
+}
 
 
 class Unusable(Exception):
     """Why the open file cannot be used. `with_file` adds the path."""
+
+
+class Empty(Unusable):
+    """The open file is sound, and holds nothing."""
 
 
 class Array(ABC):
@@ -24,6 +41,7 @@ class Array(ABC):
     path: str
     shape: tuple[int, ...]
     dtype: np.dtype
+    caveat = ""  # a warning for whoever uses it
 
     @property
     @abstractmethod
@@ -104,6 +122,7 @@ class File(ABC):
     """An open file. Paths have no leading slash, and `/` between groups."""
 
     format: str  # "HDF5" (which includes NetCDF-4 and HDF-EOS5), "NetCDF-3" or "HDF4"
+    size: int  # in bytes, unpacked
 
     @abstractmethod
     def paths(self) -> list[str]: ...

@@ -26,13 +26,27 @@ class Hdf4File(File):
         self.storage = Hdf4Storage(blob)
         # Held here so that they end in `close`, under the lock, and not in the garbage collector.
         self._selected: dict[str, Any] = {}
+        self._listing: dict[str, tuple[tuple[str, ...], tuple[int, ...], int, int]] = {}
+        self._repeated: set[str] = set()
         with C_LIBRARY_LOCK:
             self._sd = SD(blob.local_path)
             try:
-                self._listing = self._sd.datasets()
+                for number in range(self._sd.info()[0]):
+                    self._list(number)
             except Exception:
                 self._sd.end()
                 raise
+
+    def _list(self, number: int) -> None:
+        dataset = self._sd.select(number)
+        try:
+            name, rank, shape, code, _ = dataset.info()
+            dims = tuple(dataset.dim(axis).info()[0] for axis in range(rank))
+        finally:
+            dataset.endaccess()
+        if name in self._listing:
+            self._repeated.add(name)
+        self._listing.setdefault(name, (dims, tuple(np.atleast_1d(shape).tolist()), code, number))
 
     def close(self) -> None:
         with C_LIBRARY_LOCK:
@@ -55,7 +69,10 @@ class Hdf4File(File):
         with C_LIBRARY_LOCK:
             if path not in self._selected:
                 self._selected[path] = self._sd.select(number)
-        return Hdf4Array(self.storage, path, self._selected[path], dims, shape, code)
+        array = Hdf4Array(self.storage, path, self._selected[path], dims, shape, code)
+        if path in self._repeated:
+            array.caveat = f"The file has several data sets named {path!r}. The first was read."
+        return array
 
     def _structure_text(self, name: str) -> str | None:
         # pyhdf builds text one character at a time, so the other attributes are left unread.

@@ -1,6 +1,7 @@
 """HDF5, and with it NetCDF-4 and HDF-EOS5."""
 
 import math
+from contextlib import suppress
 from functools import cached_property
 from typing import Any
 
@@ -19,7 +20,9 @@ from satgrid_dask.read.formats.file import (
     as_texts,
     slab_at,
 )
+from satgrid_dask.read.formats.hdf5_filters import filters_of, read_box
 from satgrid_dask.read.formats.inflating import DeflatedChunks, Extents, chunk_starts, is_decodable
+from satgrid_dask.read.formats.unlimited import PaddedArray
 
 _BOOKKEEPING = {
     "CLASS",
@@ -43,6 +46,7 @@ class Hdf5File(File):
     def __init__(self, blob: Blob) -> None:
         self.blob = blob
         self._scale_names: dict[Any, str] = {}
+        self._lengths: dict[Any, int] = {}
         try:
             self.root = h5py.File(blob.local_path or blob.stream, "r", locking=False)
         except OSError as error:
@@ -87,8 +91,30 @@ class Hdf5File(File):
         for stored in (path, f"{group}/{_RENAMED}{name}"):
             # Unlike `get`, this lets the error from a damaged object through.
             if stored and stored in self.root and _is_variable(found := self.root[stored]):
-                return Hdf5Array(self, path, found)
+                array = Hdf5Array(self, path, found)
+                shape = self._full_shape(found)[: len(array.shape)]
+                is_whole = shape == array.shape or array.dtype.kind == "V"
+                return array if is_whole else PaddedArray(array, shape)
         return None
+
+    def _full_shape(self, dataset: h5py.Dataset) -> tuple[int, ...]:
+        """An unlimited dimension is as long as the longest variable along it."""
+        shape = list(dataset.shape)
+        for axis in (axis for axis, most in enumerate(dataset.maxshape) if most is None):
+            with suppress(IndexError, KeyError, ValueError):  # no scale, or one that was not copied
+                is_own = axis == 0 and dataset.is_scale
+                scale = dataset if is_own else self.root[dataset.attrs["DIMENSION_LIST"][axis][0]]
+                shape[axis] = max(shape[axis], self._length_along(scale))
+        return tuple(shape)
+
+    def _length_along(self, scale: h5py.Dataset) -> int:
+        if scale.id not in self._lengths:
+            lengths = [scale.shape[0] if _is_variable(scale) else 0]
+            for reference, axis in scale.attrs.get("REFERENCE_LIST", ()):
+                with suppress(IndexError, KeyError, ValueError, AttributeError):
+                    lengths.append(h5py.h5r.dereference(reference, self.root.id).shape[axis])
+            self._lengths[scale.id] = max(lengths) if scale.maxshape[0] is None else 0
+        return self._lengths[scale.id]
 
     def _structure_text(self, name: str) -> str | None:
         text = self.find(f"HDFEOS INFORMATION/{name}")
@@ -140,14 +166,15 @@ class Hdf5Array(Array):
         chunk, dtype = dataset.chunks, dataset.dtype
         if chunk is None or dtype.kind not in "iuf" or not dtype.isnative:
             return None
-        properties = dataset.id.get_create_plist()
-        filters = [properties.get_filter(n)[0] for n in range(properties.get_nfilters())]
+        filters = filters_of(dataset)
         if (
             filters not in ([_DEFLATE], [_SHUFFLE, _DEFLATE])
             or not is_decodable(shape, chunk)
             or math.prod(chunk) < _FEWEST_ELEMENTS
             or dataset.id.get_type() != h5py.h5t.py_create(dtype)
             or not hasattr(dataset.id, "chunk_iter")
+            # HDF5 2.0 misplaces the chunks if the one unlimited axis is not the first.
+            or (dataset.maxshape.count(None) == 1 and dataset.maxshape[0] is not None)
             or self._file.root.userblock_size
             or dataset.id.fileno != self._file.root.id.fileno  # an external link
         ):
@@ -164,7 +191,8 @@ class Hdf5Array(Array):
         return DeflatedChunks.of(self.path, blob, shape, chunk, dtype, places, len(filters) == 2)
 
     def plane(self, at: tuple[int, ...]) -> np.ndarray:
-        return self._dataset[(..., *at)].astype(self.dtype)
+        box = (*[slice(None)] * (len(self.shape) - len(at)), *at)
+        return read_box(self._dataset, self.path, box).astype(self.dtype)
 
     def _take(self, rows: Rows, width: int) -> np.ndarray:
         if self._chunks is not None and self._chunks.holds_whole_rows(width):
@@ -172,7 +200,9 @@ class Hdf5Array(Array):
         return super()._take(rows, width)
 
     def _read(self, axis: int, first: int, last: int) -> np.ndarray:
-        stored = np.asarray(self._dataset[slab_at(axis, first, last) if self.shape else ()])
+        stored = read_box(
+            self._dataset, self.path, slab_at(axis, first, last) if self.shape else ()
+        )
         return as_texts(stored, self._spelled) if self._is_text else stored
 
 

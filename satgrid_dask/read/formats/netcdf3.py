@@ -5,7 +5,7 @@ They are read here because netCDF-C returns zeros for whatever a truncated file 
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
 import numpy as np
@@ -20,10 +20,14 @@ from satgrid_dask.read.formats.file import (
     as_text,
     as_texts,
 )
+from satgrid_dask.spec.limits import MAX_HEADER_ITEMS
 
 Item = TypeVar("Item")
 
 _TYPES = dict(enumerate(["i1", "S1", "i2", "i4", "f4", "f8", "u1", "u2", "u4", "i8", "u8"], 1))
+_DIMENSIONS, _VARIABLES, _ATTRIBUTES = 10, 11, 12  # the tags of the header's lists
+_LARGEST_HEADER = 100_000_000
+_MOST_AXES = 32
 
 
 @dataclass(frozen=True)
@@ -43,16 +47,34 @@ class _Entry:
 
 class _Header:
     def __init__(self, blob: Blob) -> None:
-        self._blob, self._at = blob, 0
+        self._blob, self._at, self._items = blob, 0, 0
         version = self._bytes(4)[3]
         self._count_bytes = 8 if version == 5 else 4
         self._offset_bytes = 4 if version == 1 else 8
         self.records = self._count()
-        self._dims = self._list(lambda: (self._name(), self._count()))
-        self.attrs = dict(self._list(self._attribute))
-        self.entries = dict(self._list(self._variable))
+        self._dims = self._list(_DIMENSIONS, lambda: (self._name(), self._count()))
+        self.attrs = dict(self._list(_ATTRIBUTES, self._attribute))
+        self.entries = dict(self._list(_VARIABLES, self._variable))
+        along = [entry for entry in self.entries.values() if entry.in_records]
+        runs = [entry.run for entry in along]
+        self.record_bytes = runs[0] if len(runs) == 1 else sum(map(_padded, runs))
+        if along and self.records == 256**self._count_bytes - 1:
+            self._count_records(blob.size - min(entry.offset for entry in along))
+        if any(entry.offset < self._at for entry in self.entries.values()):
+            raise _damaged("a variable lies inside it")
+
+    def _count_records(self, size: int) -> None:
+        """A file that was written as a stream leaves their number open."""
+        # A begun record counts, so that it shows as cut short. Padding is no beginning.
+        records, rest = divmod(max(size, 0), self.record_bytes)
+        self.records = records + (rest > -(records * self.record_bytes) % 4)
+        for name, entry in self.entries.items():
+            if entry.in_records:
+                self.entries[name] = replace(entry, shape=(self.records, *entry.shape[1:]))
 
     def _bytes(self, count: int) -> bytes:
+        if self._at + count > _LARGEST_HEADER:
+            raise _damaged(f"it is over the limit of {_LARGEST_HEADER:,} bytes")
         data = self._blob.read(self._at, count)
         self._at += _padded(count)
         return data
@@ -60,15 +82,25 @@ class _Header:
     def _count(self) -> int:
         return int.from_bytes(self._bytes(self._count_bytes))
 
+    def _number_of_items(self) -> int:
+        self._items += (count := self._count())
+        if self._items > MAX_HEADER_ITEMS:
+            raise _damaged(f"it is over the limit of {MAX_HEADER_ITEMS:,} entries")
+        return count
+
     def _name(self) -> str:
         return as_text(self._bytes(self._count()))
 
     def _dtype(self) -> np.dtype:
-        return np.dtype(">" + _TYPES[int.from_bytes(self._bytes(4))])
+        if (code := int.from_bytes(self._bytes(4))) not in _TYPES:
+            raise _damaged(f"there is no type {code}")
+        return np.dtype(">" + _TYPES[code])
 
-    def _list(self, item: Callable[[], Item]) -> list[Item]:
-        self._bytes(4)  # a tag that says which list this is
-        return [item() for _ in range(self._count())]
+    def _list(self, tag: int, item: Callable[[], Item]) -> list[Item]:
+        found, count = int.from_bytes(self._bytes(4)), self._number_of_items()
+        if count and found != tag:
+            raise _damaged("a list is out of place")
+        return [item() for _ in range(count)]
 
     def _attribute(self) -> tuple[str, Any]:
         name, dtype = self._name(), self._dtype()
@@ -77,13 +109,25 @@ class _Header:
 
     def _variable(self) -> tuple[str, _Entry]:
         name = self._name()
-        dims = [self._dims[self._count()] for _ in range(self._count())]
-        attrs, dtype = dict(self._list(self._attribute)), self._dtype()
-        self._count()  # its size, which overflows for large variables
-        offset = int.from_bytes(self._bytes(self._offset_bytes))
+        numbers = [self._count() for _ in range(self._number_of_items())]
+        if len(numbers) > _MOST_AXES or any(number >= len(self._dims) for number in numbers):
+            raise _damaged("a variable has dimensions that the file lacks")
+        dims = [self._dims[number] for number in numbers]
+        if any(size == 0 for _, size in dims[1:]):
+            raise _damaged("the unlimited dimension is not a variable's first")
+        attrs, dtype = dict(self._list(_ATTRIBUTES, self._attribute)), self._dtype()
+        stated, offset = self._count(), int.from_bytes(self._bytes(self._offset_bytes))
         shape = tuple(size or self.records for _, size in dims)
         in_records = bool(dims) and dims[0][1] == 0
-        return name, _Entry(tuple(dim for dim, _ in dims), shape, in_records, attrs, dtype, offset)
+        entry = _Entry(tuple(dim for dim, _ in dims), shape, in_records, attrs, dtype, offset)
+        # The stated size overflows for large variables, and some writers leave it 0.
+        if stated and entry.run < 2**31 and _padded(stated) != _padded(entry.run):
+            raise _damaged("a variable's size does not fit its shape")
+        return name, entry
+
+
+def _damaged(why: str) -> Unusable:
+    return Unusable(f"The NetCDF header is damaged: {why}.")
 
 
 class Netcdf3File(File):
@@ -91,10 +135,8 @@ class Netcdf3File(File):
 
     def __init__(self, blob: Blob) -> None:
         self._blob, self._header = blob, _Header(blob)
-        entries = self._header.entries.values()
-        runs = [entry.run for entry in entries if entry.in_records]
-        self._record_bytes = runs[0] if len(runs) == 1 else sum(map(_padded, runs))
-        for entry in entries:
+        self._record_bytes = self._header.record_bytes
+        for entry in self._header.entries.values():
             later = (self._header.records - 1) * self._record_bytes if entry.in_records else 0
             if math.prod(entry.shape) and entry.offset + later + entry.run > blob.size:
                 raise Unusable("The file is cut short. Download it again.")

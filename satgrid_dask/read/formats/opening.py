@@ -5,26 +5,26 @@ import re
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing
-from typing import IO, TypeVar
+from typing import TypeVar
 
 from numba.core.errors import NumbaError
 
-from satgrid_dask.errors import InputError, SatgridError
+from satgrid_dask.errors import InputError, NoData, SatgridError
+from satgrid_dask.packing import HDF4, HDF5, NETCDF3, split_member
 from satgrid_dask.read.formats.blobs import Blob, open_blob, spooled
-from satgrid_dask.read.formats.file import File, Unusable
+from satgrid_dask.read.formats.file import Empty, File, Unusable
 from satgrid_dask.read.formats.hdf4 import Hdf4File
 from satgrid_dask.read.formats.hdf5 import Hdf5File
 from satgrid_dask.read.formats.netcdf3 import Netcdf3File
+from satgrid_dask.read.formats.unpacking import unpacked
 from satgrid_dask.redaction import redact
-from satgrid_dask.spec.limits import MAX_ARRAY_ELEMENTS
 
 Result = TypeVar("Result")
 
 RETRY_SECONDS = (0.2, 1.0, 4.0)
-MAX_UNZIPPED_BYTES = 8 * MAX_ARRAY_ELEMENTS
 
-_HDF5 = b"\x89HDF\r\n\x1a\n"
-_HEAD = (1 << 16) + len(_HDF5)  # an HDF5 file may begin with a user block of 512 × 2ⁿ bytes
+_MOST_WRAPPINGS = 2  # such as a .gz in a zip archive
+_TAR, _TAR_AT = b"ustar", 257
 _PASSING_ERRNOS = {
     errno.EIO,
     errno.ESTALE,
@@ -45,9 +45,15 @@ def with_file(path: str, action: Callable[[File], Result]) -> Result:
     while True:
         try:
             with ExitStack() as stack:
-                return action(_open(stack.enter_context(open_blob(path)), stack))
-        except (SatgridError, MemoryError, ImportError, NumbaError):  # no fault of the file
+                return action(_open(path, stack))
+        except (SatgridError, ImportError, NumbaError):  # no fault of the file
             raise
+        except MemoryError:  # not to be skipped: with other luck, the same job would use the file
+            raise SatgridError(
+                f"Out of memory while reading {path}. Use fewer workers, or a smaller region."
+            ) from None
+        except Empty as error:
+            raise NoData(path, str(error)) from None
         except Unusable as error:
             reason = str(error)
         except Exception as error:  # a damaged file can make the libraries raise anything
@@ -59,49 +65,35 @@ def with_file(path: str, action: Callable[[File], Result]) -> Result:
         raise InputError(redact(path), redact(reason))
 
 
-def _open(blob: Blob, stack: ExitStack, may_be_zip: bool = True) -> File:
-    head = blob.read(0, min(blob.size, _HEAD))
-    kind = _format_of(head)
+def _open(path: str, stack: ExitStack) -> File:
+    holder, member = split_member(path)
+    blob = stack.enter_context(open_blob(holder))
+    for _ in range(_MOST_WRAPPINGS):
+        if (inner := unpacked(blob, member, stack)) is None:
+            break
+        blob, member = inner, None
+    kind = _format_of(blob)
     if kind is Hdf4File and blob.local_path is None:
         blob.stream.seek(0)
         blob = stack.enter_context(spooled(blob.stream))
-    if kind is not None:
-        return stack.enter_context(closing(kind(blob)))
-    if may_be_zip and head.startswith(b"PK"):
-        member = _zipped_granule(blob, stack)
-        return _open(stack.enter_context(spooled(member)), stack, may_be_zip=False)
-    raise Unusable(_describe_stranger(head))
+    file = stack.enter_context(closing(kind(blob)))
+    file.size = blob.size
+    return file
 
 
-def _format_of(head: bytes) -> Callable[[Blob], File] | None:
-    if head[:4] in (b"CDF\x01", b"CDF\x02", b"CDF\x05"):
+def _format_of(blob: Blob) -> Callable[[Blob], File]:
+    head = blob.read(0, min(blob.size, 1024))
+    if head.startswith(NETCDF3):
         return Netcdf3File
-    if head.startswith(b"\x0e\x03\x13\x01"):
+    if head.startswith(HDF4):
         return Hdf4File
-    starts = (0,) if head.startswith(b"PK") else (0, *(512 << n for n in range(8)))
-    return Hdf5File if any(head.startswith(_HDF5, start) for start in starts) else None
-
-
-def _zipped_granule(blob: Blob, stack: ExitStack) -> IO[bytes]:
-    import zipfile
-
-    archive = stack.enter_context(zipfile.ZipFile(blob.stream))
-    granules = []
-    for member in archive.infolist():
-        with archive.open(member) as stream:
-            if _format_of(stream.read(_HEAD)):
-                granules.append(member)
-    if not granules:
-        raise Unusable("The zip archive holds no NetCDF or HDF file.")
-    if len(granules) > 1:
-        names = ", ".join(member.filename for member in granules[:3])
-        raise Unusable(f"The zip archive holds {len(granules)} granules ({names}). Unpack it.")
-    if granules[0].file_size > MAX_UNZIPPED_BYTES:
-        raise Unusable(
-            f"The zip archive unpacks to {granules[0].file_size:,} bytes; "
-            f"the limit is {MAX_UNZIPPED_BYTES:,}."
-        )
-    return stack.enter_context(archive.open(granules[0]))
+    # An HDF5 file may begin with a user block of 512 × 2ⁿ bytes.
+    starts = (0, *(512 << n for n in range(((blob.size - len(HDF5)) // 512).bit_length())))
+    if blob.size >= len(HDF5) and not head.startswith(_TAR, _TAR_AT):
+        for start in starts:
+            if blob.read(start, len(HDF5)) == HDF5:
+                return Hdf5File
+    raise Unusable(_describe_stranger(head))
 
 
 def _describe_stranger(head: bytes) -> str:
@@ -112,8 +104,8 @@ def _describe_stranger(head: bytes) -> str:
         return "It is a web page or a server's error message, not data. Download it again."
     if start.startswith(b"version https://git-lfs"):
         return "It is a Git LFS pointer, not data. Run `git lfs pull`."
-    if head.startswith((b"\x1f\x8b", b"BZh", b"\xfd7zXZ")):
-        return "It is compressed with gzip, bzip2 or xz. Unpack it."
+    if head.startswith(_TAR, _TAR_AT):
+        return "It is a tar archive. Unpack it."
     return "It is not a NetCDF, HDF5, HDF4 or zip file."
 
 
@@ -143,6 +135,8 @@ def _explain(error: Exception) -> str:
         return "Permission to read it is denied."
     if isinstance(error, FileNotFoundError):
         return "There is no such file."
+    if getattr(error, "errno", None) == errno.ENOSPC:
+        return "The temporary folder has no room to unpack it. Point TMPDIR at a larger one."
     if "truncated file" in detail:
         return "The file is cut short. Download it again."
     return f"It cannot be read and may be damaged ({type(root).__name__}: {detail})."
