@@ -21,6 +21,7 @@ from satgrid_dask.spec.grid import GridSpec
 from satgrid_dask.spec.job import Job, settings_for
 from satgrid_dask.spec.settings import Settings
 from satgrid_dask.spec.source import Source
+from satgrid_dask.spec.terms import TERMS, with_terms
 from satgrid_dask.spec.time import TimeSpec
 from satgrid_dask.store.destination import destination_for, mode_for
 
@@ -45,8 +46,18 @@ class Options(TypedDict, total=False):
     weighting: str
     missing: str
     stats: Sequence[str] | str
+    error_correlation: float
     min_coverage: float
     backend: str
+
+
+class JobOptions(Options, total=False):
+    """With those that add expressions and units to a source."""
+
+    var: Mapping[str, str]
+    where: Sequence[str] | str
+    derive: Mapping[str, str]
+    units: Mapping[str, str]
 
 
 @naming_arguments
@@ -56,7 +67,7 @@ def grid(
     time_spec: TimeSpec | None = None,
     *,
     files: Iterable[Path] | Path | None = None,
-    **options: Unpack[Options],
+    **options: Unpack[JobOptions],
 ) -> "xr.Dataset":
     """A lazy dataset, computed on the current Dask client when its values are needed.
 
@@ -80,7 +91,7 @@ def submit(
     keep_going: bool = False,
     overwrite: bool = False,
     resume: bool = False,
-    **options: Unpack[Options],
+    **options: Unpack[JobOptions],
 ) -> Report:
     """Run the job, write `out` (.zarr or .nc) and return the report, which is a dictionary.
 
@@ -108,7 +119,7 @@ def plan(
     *,
     client: "Client | None" = None,
     files: Iterable[Path] | Path | None = None,
-    **options: Unpack[Options],
+    **options: Unpack[JobOptions],
 ) -> Plan:
     """What `submit` would do, to print or display: files, bins, sectors, tasks and memory."""
     job = _job(source, grid_spec, time_spec, files, options)
@@ -137,6 +148,8 @@ def grid_footprints(
     """
     from satgrid_dask.engine.in_memory import grid_arrays
 
+    if terms := options.keys() & TERMS:
+        raise ConfigError(f"{min(terms)} belongs to files. Work on the arrays before the call.")
     given: dict[str, Any] = {name: value for name, value in options.items() if value is not None}
     settings = Settings(**given)
     cells = grid_for(grid_spec)
@@ -150,9 +163,11 @@ def _job(
     grid_spec: GridSpec,
     time_spec: TimeSpec | None,
     files: Iterable[Path] | Path | None,
-    options: Options,
+    options: Mapping[str, Any],
 ) -> Job:
     source = source if isinstance(source, Source) else load_config(source)
+    options = dict(options)
+    source = with_terms(source, *(options.pop(key, None) for key in TERMS))
     listed = [files] if isinstance(files, str | os.PathLike) else files
     paths = () if listed is None else tuple(os.fspath(path) for path in listed)
     if listed is not None and not paths:

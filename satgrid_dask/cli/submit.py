@@ -6,6 +6,7 @@ from typer import Argument, Option
 
 from satgrid_dask.cli import flags
 from satgrid_dask.cli.flags import valued
+from satgrid_dask.cli.terms import Terms
 from satgrid_dask.cli.time_flags import Calendar
 
 
@@ -62,6 +63,9 @@ def submit(
         list[str] | None,
         valued("LIST", "Besides the mean: std,count,coverage,min,max,uncertainty."),
     ] = None,
+    error_correlation: Annotated[
+        float, valued("C", "Correlation of the footprints' errors, 0 to 1, for uncertainty.")
+    ] = 0.0,
     min_coverage: Annotated[float, valued("F", "Blank the cells whose coverage is lower.")] = 0.0,
     backend: Annotated[str, valued("NAME", "cpu, cuda or sequential.")] = "cpu",
     keep_going: Annotated[
@@ -70,6 +74,7 @@ def submit(
     overwrite: flags.Overwrite = False,
     *,
     calendar: Calendar,
+    terms: Terms,
     running: flags.Running,
 ) -> None:
     """Grid Level-2 files into a Zarr store or a NetCDF file.
@@ -91,7 +96,7 @@ def submit(
 
     if files and folder:
         raise ConfigError(f"Give --folder or files, not both: {files[0]!r} is taken as a file.")
-    config = load_config(source, folder)
+    config = terms.added_to(load_config(source, folder))
     west, south, east, north = flags.numbers("--bbox", bbox, {4: "W,S,E,N"})
     job = Job(
         source=config,
@@ -106,6 +111,7 @@ def submit(
             weighting=weighting,
             missing=missing,
             stats=",".join(stats or ()),
+            error_correlation=error_correlation,
             min_coverage=min_coverage,
             backend=backend,
         ),

@@ -165,6 +165,8 @@ def add_extras(sums: np.ndarray, hit: Hit, seen: Observations, columns: Columns)
             if not np.isnan(seen.values[seen.sigma_channels[row], footprint]):
                 error = hit.weight * seen.sigmas[row, footprint]
                 sums[slot, columns.variance + row] += error * error
+                if columns.correlated != ABSENT:
+                    sums[slot, columns.correlated + row] += error
     for channel in range(columns.channels):
         value = seen.values[channel, footprint]
         if columns.minimum != ABSENT and value < sums[slot, columns.minimum + channel]:

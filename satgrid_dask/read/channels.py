@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from satgrid_dask.footprints import Variable
+from satgrid_dask.read.converting import Converter
 from satgrid_dask.read.decoding.codec import Codec, attribute, text_attribute
 from satgrid_dask.read.decoding.comparing import holds
 from satgrid_dask.read.decoding.units import canonical_units
@@ -53,9 +54,10 @@ class Channels:
         self._indices = VEGETATION_INDICES if source.options.vegetation_indices else ()
         fields = (*self._fields.values(), *self._sigmas.values())
         self._dtype = np.result_type(*(field.codec.precision for field in fields))
-        if source.derive:
+        self._converter = Converter(lookup, self._describe())
+        self.variables = self._converter.variables
+        if source.derive or self._converter.changes_numbers:
             self._dtype = np.dtype(np.float64)
-        self.variables = self._describe()
 
     def select(self, selection: Selection) -> None:
         """Read the values into `selection`, and drop the footprints that lack them."""
@@ -95,7 +97,7 @@ class Channels:
         for variable in self.variables[len(self._fields) :]:
             values[first : first + variable.layers] = selection.carried[f"value {variable.name}"].T
             first += variable.layers
-        return values
+        return self._converter.convert_values(values)
 
     def sigmas(self, rows: Rows, values: np.ndarray) -> np.ndarray | None:
         if not self._sigmas:
@@ -115,7 +117,7 @@ class Channels:
                     )
                 parts.append(sigmas)
             first += variable.layers
-        return np.ascontiguousarray(np.concatenate(parts))
+        return self._converter.convert_sigmas(np.ascontiguousarray(np.concatenate(parts)))
 
     def _field(self, key: str, path: str, override: Decoding) -> FileField:
         array = self._lookup.array(key, path)
@@ -141,10 +143,11 @@ class Channels:
                 f"but its variable has {value.array.outline}."
             )
         units = [units_of(each) for each in (field, value)]
-        if all(units) and canonical_units(units[0]) != canonical_units(units[1]):
+        differ = all(units) and canonical_units(units[0]) != canonical_units(units[1])
+        if differ and name not in self._source.units:
             self._lookup.warn(
                 f"{path!r} is in {units[0]!r} but {name} is in {units[1]!r}. "
-                "The uncertainty was not converted."
+                "The uncertainty was not converted: --units converts both."
             )
         return field
 

@@ -80,8 +80,7 @@ class _Reading:
             if units := units_of(field):  # flags and quality values often go without
                 related[f"[filter] variable {field.array.path!r}"] = units
         for name, field in self._expressions.fields.items():
-            if units := units_of(field):
-                related[in_expressions(name)] = units
+            related[in_expressions(name)] = units_of(field) or "1"
         if self._weight:
             related[f"[weight] variable {self._weight.array.path!r}"] = units_of(self._weight)
         if self._radius:

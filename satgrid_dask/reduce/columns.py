@@ -21,6 +21,7 @@ class Columns(NamedTuple):
     touches: int
     cover: int
     variance: int  # Σw²σ² of each channel that has an uncertainty
+    correlated: int  # Σwσ of the same, if errors are correlated
     deviation: int  # Σw(x − mean)² of each channel
     added: int
     minimum: int
@@ -59,6 +60,7 @@ def columns_for(variables: Sequence[Variable], settings: Settings) -> Columns:
         "touches": int("count" in stats),
         "cover": int("coverage" in stats or settings.min_coverage > 0),
         "variance": len(sigma_channels(variables)) * ("uncertainty" in stats),
+        "correlated": len(sigma_channels(variables)) * (settings.error_correlation > 0),
         "deviation": channels * ("std" in stats),
         "minimum": channels * ("min" in stats),
         "maximum": channels * ("max" in stats),

@@ -23,6 +23,7 @@ from satgrid_dask.spec.settings import Settings
 
 _ROUNDING = 1e-9  # a cell covered exactly once must pass a threshold of 1
 _MEAN_ROUNDING = 1e-14
+OF_SIGMAS = ("uncertainty", "correlated")
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,7 @@ class Sums:
     columns: Columns
     channel: int
     sigma_row: int
+    error_correlation: float
 
     def of(self, first_column: int) -> np.ndarray:
         return self.table[:, first_column + self.channel]
@@ -70,7 +72,15 @@ def _std(sums: Sums) -> np.ndarray:
 
 
 def _uncertainty(sums: Sums) -> np.ndarray:
-    return np.sqrt(sums.table[:, sums.columns.variance + sums.sigma_row]) / sums.weight
+    variance = sums.table[:, sums.columns.variance + sums.sigma_row]
+    if correlation := sums.error_correlation:
+        in_step = sums.table[:, sums.columns.correlated + sums.sigma_row] ** 2
+        variance = (1 - correlation) * variance + correlation * in_step
+    return np.sqrt(variance) / sums.weight
+
+
+def _correlated(sums: Sums) -> np.ndarray:
+    return sums.table[:, sums.columns.correlated + sums.sigma_row] / sums.weight
 
 
 def _minimum(sums: Sums) -> np.ndarray:
@@ -87,6 +97,13 @@ STATISTICS = {
         "{}_std", "weighted standard deviation of {}", _std, True, "standard_deviation"
     ),
     "uncertainty": Statistic("{}_uncertainty", "uncertainty of the mean of {}", _uncertainty, True),
+    # Written beside an uncertainty of correlated errors, whose two sums `merge` must tell apart.
+    "correlated": Statistic(
+        "{}_uncertainty_correlated",
+        "uncertainty of the mean of {} if all errors were fully correlated",
+        _correlated,
+        True,
+    ),
     "min": Statistic("{}_min", "minimum of {}", _minimum, True, "minimum"),
     "max": Statistic("{}_max", "maximum of {}", _maximum, True, "maximum"),
     "own_weight": Statistic("{}_weight", "sum of the weights of {}", lambda sums: sums.weight),
@@ -154,6 +171,7 @@ class Finaliser:
     columns: Columns
     min_coverage: float
     min_count: int
+    error_correlation: float
 
     def dense(self, partial: Partial, field: OutputField, window: Window) -> np.ndarray:
         """`field` as float32 (layers, rows, cols), from a partial that lies within `window`."""
@@ -165,7 +183,8 @@ class Finaliser:
 
     def _cells(self, table: np.ndarray, field: OutputField, layer: int) -> np.ndarray:
         statistic = STATISTICS[field.statistic]
-        sums = Sums(table, self.columns, field.first_channel + layer, field.first_sigma_row + layer)
+        channel, sigma_row = field.first_channel + layer, field.first_sigma_row + layer
+        sums = Sums(table, self.columns, channel, sigma_row, self.error_correlation)
         with np.errstate(invalid="ignore", divide="ignore", over="ignore"):
             cells = statistic.finalise(sums).astype(np.float32)
         if np.isinf(cells).any():
@@ -187,6 +206,8 @@ def finaliser_for(
     wanted = {"mean", "weight", "n", *settings.stats}
     if settings.missing == "each":
         wanted.add("own_weight")
+    if settings.error_correlation:
+        wanted.add("correlated")
     chosen = [name for name in STATISTICS if name in wanted]
     of_variable = [name for name in chosen if "{}" in STATISTICS[name].name]
     fields = []
@@ -196,16 +217,17 @@ def finaliser_for(
         fields += [
             OutputField(name, variable, channel, sigma_row)
             for name in of_variable
-            if name != "uncertainty" or variable.has_uncertainty
+            if name not in OF_SIGMAS or variable.has_uncertainty
         ]
     fields += [OutputField(name) for name in chosen if name not in of_variable]
+    columns = columns_for(variables, settings)
     return Finaliser(
-        tuple(fields), columns_for(variables, settings), settings.min_coverage, min_count
+        tuple(fields), columns, settings.min_coverage, min_count, settings.error_correlation
     )
 
 
 def sums_behind(
-    weight: np.ndarray, values: Mapping[str, np.ndarray], columns: Columns
+    weight: np.ndarray, values: Mapping[str, np.ndarray], columns: Columns, correlation: float
 ) -> np.ndarray:
     """The running sums of one channel that give these `values` of its statistics."""
     table = columns.blank(len(weight))
@@ -214,6 +236,11 @@ def sums_behind(
         table[:, columns.deviation] = weight * values["std"] ** 2
     if "uncertainty" in values:
         table[:, columns.variance] = (weight * values["uncertainty"]) ** 2
+    if correlation:
+        table[:, columns.correlated] = weight * values["correlated"]
+    if 0 < correlation < 1:
+        rest = table[:, columns.variance] - correlation * table[:, columns.correlated] ** 2
+        table[:, columns.variance] = np.maximum(rest, 0) / (1 - correlation)
     for name in values.keys() & {"min", "max"}:
         table[:, columns.minimum if name == "min" else columns.maximum] = values[name]
     return table

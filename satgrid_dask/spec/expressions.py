@@ -103,7 +103,19 @@ def parse(key: str, text: str, names: tuple[str, ...]) -> Tree:
     """The tree of `text`, which may use `names` and the built-in ones. `key` leads any error."""
     if len(text) > MAX_LENGTH:
         raise ConfigError(f"{key}: the expression has over {MAX_LENGTH:,} characters.")
-    return _Parser(key, " ".join(text.translate(_SIGNS).split()), names).whole()
+    return _Parser(key, _tidied(text), names).whole()
+
+
+def one_spelling(text: str) -> str:
+    """The same for expressions that differ only in spaces, brackets or how numbers are written."""
+    try:
+        return ast.unparse(ast.parse(_tidied(text), mode="eval"))
+    except (SyntaxError, ValueError, RecursionError, MemoryError):  # in a damaged record
+        return text
+
+
+def _tidied(text: str) -> str:
+    return " ".join(text.translate(_SIGNS).split())
 
 
 def names_in(tree: Tree) -> Iterator[Name]:
@@ -191,7 +203,7 @@ class _Parser:
         known = [*self.names, *BUILT_IN_NAMES]
         hint = did_you_mean(name, known) or (
             f" The names are {', '.join(known)}. Name another variable of the file with "
-            "--var NAME=PATH, or under [variables]."
+            "--var, or under [variables]."
         )
         raise self._error_at(node, f"the name {name!r} is not known here.{hint}")
 

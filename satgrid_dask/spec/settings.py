@@ -1,11 +1,11 @@
 """How footprints are spread over cells, and what is computed in each cell."""
 
-from typing import Any, Literal, Self, get_args
+from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from satgrid_dask.errors import did_you_mean
-from satgrid_dask.spec.base import Spec
+from satgrid_dask.spec.base import Since, Spec
 from satgrid_dask.spec.limits import MAX_OVERSAMPLE
 
 Method = Literal["exact", "subpixel", "circle", "center", "gaussian"]
@@ -29,6 +29,7 @@ class Settings(Spec):
     stats: tuple[Stat, ...] = ()
     min_coverage: float = Field(0.0, ge=0)
     backend: Literal["cpu", "cuda", "sequential"] = "cpu"
+    error_correlation: Annotated[float, Since(2)] = Field(0.0, ge=0, le=1)
 
     @field_validator("method", "weighting", "missing", "backend", mode="before")
     @classmethod
@@ -50,6 +51,10 @@ class Settings(Spec):
                 raise ValueError(
                     f"{option} belongs to the method {' or '.join(methods)}, not {self.method}."
                 )
+        if self.error_correlation and "uncertainty" not in self.stats:
+            raise ValueError(
+                "error_correlation belongs to the statistic 'uncertainty'. Add that to the stats."
+            )
         if self.exponents:
             across, along, outer = self.exponents
             if outer <= 0 or min(across, along) * outer < 1 or max(self.exponents) > 1000:

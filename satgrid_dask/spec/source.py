@@ -32,7 +32,8 @@ _BAND_PLACES = {"red": 0, "nir": 1, "blue": 2, "swir": 4}  # in [grid], as MODIS
 _OUTPUT_NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_.+ -]{0,199}(?<![. ])")
 COORDINATE_NAMES = ("lat", "lon", "time", "lat_bnds", "lon_bnds", "time_bnds", "crs", "bnds")
 _RESERVED = (*COORDINATE_NAMES, "weight", "n", "zarr.json")
-_SUFFIXES = ("_std", "_min", "_max", "_uncertainty", "_weight", "_layer")
+_LONGEST_UNITS = 200
+_SUFFIXES = ("_std", "_min", "_max", "_uncertainty", "_uncertainty_correlated", "_weight", "_layer")
 
 
 class Geolocation(Spec):
@@ -144,11 +145,19 @@ class Source(Spec):
     variables: Annotated[dict[str, str], Since(2)] = Field(default_factory=dict)  # name: path
     where: Annotated[tuple[str, ...], Since(2)] = ()  # expressions that must all hold
     derive: Annotated[dict[str, str], Since(2)] = Field(default_factory=dict)  # name: expression
+    units: Annotated[dict[str, str], Since(2)] = Field(default_factory=dict)  # output name: units
 
     @field_validator("where", mode="before")
     @classmethod
     def _conditions(cls, where: Any) -> Any:
         return (where,) if isinstance(where, str) else where
+
+    @field_validator("derive", "units", mode="before")
+    @classmethod
+    def _numbers_as_text(cls, table: Any) -> Any:
+        if not isinstance(table, dict):
+            return table
+        return {k: str(each) if type(each) in (int, float) else each for k, each in table.items()}
 
     @property
     def provider(self) -> str:
@@ -226,6 +235,7 @@ class Source(Spec):
     def _check(self) -> Self:
         self._check_output_names()
         self._check_expressions()
+        self._check_units()
         self._check_references()
         self._check_geolocation()
         for band in _BAND_PLACES:
@@ -256,7 +266,7 @@ class Source(Spec):
             owners[name.casefold()] = f"the variable {name!r}"
 
     def _check_expressions(self) -> None:
-        if "where" in (*self.variables, *self.derive):
+        if "where" in (*self.variables, *self.derive, *self.units.keys() - self.grid):
             raise ValueError("where belongs above the first section, and cannot be a name.")
         for name in self.variables:
             if not (name.isascii() and name.isidentifier()) or keyword.iskeyword(name):
@@ -269,6 +279,24 @@ class Source(Spec):
         self.derived_trees()
         for condition in self.where:
             self.tree("where", condition)
+
+    def _check_units(self) -> None:
+        for name, units in self.units.items():
+            if name in self.variables:
+                raise ValueError(
+                    f"[units]: {name!r} is not gridded, and expressions take it in the file's own "
+                    "units. Convert it in the expression."
+                )
+            if name not in self.output_names():
+                hint = did_you_mean(name, self.output_names())
+                raise ValueError(
+                    f"[units]: {name!r} is not a gridded variable."
+                    + (hint or f" Those are {', '.join(self.output_names())}.")
+                )
+            if not (units.strip() and units.isprintable() and len(units) <= _LONGEST_UNITS):
+                raise ValueError(
+                    f"[units] {name} must be one line of 1 to {_LONGEST_UNITS} characters."
+                )
 
     def _check_references(self) -> None:
         for name in self.uncertainty:

@@ -10,6 +10,7 @@ from pydantic_core import to_jsonable_python
 
 from satgrid_dask.redaction import redact
 from satgrid_dask.spec.base import Since, Spec
+from satgrid_dask.spec.expressions import one_spelling
 from satgrid_dask.spec.job import Job
 
 # Where the files lie and what computes the result change no value.
@@ -56,6 +57,10 @@ def differences(one: Any, other: Any, ignored: Collection[str] = ()) -> list[tup
             return
         if key == "source.filters":
             a, b = (sorted(each, key=json.dumps) for each in (a, b))
+        if key == "source.where":
+            a, b = (sorted(set(map(one_spelling, each))) for each in (a, b))
+        if path[:-1] == ("source", "derive") and a and b:
+            a, b = one_spelling(a), one_spelling(b)
         if isinstance(a, dict) and isinstance(b, dict):
             for name in {**a, **b}:
                 if (*path, name)[0] in Job.model_fields or (name in a and name in b):

@@ -39,7 +39,7 @@ NAMES = ("no2", "cloud_fraction", "x")
         ("x & 1.5", "whole numbers"),
         ("x < 1e999", "too large"),
         ("NO2", "Did you mean 'no2'"),
-        ("wind", "--var NAME=PATH"),
+        ("wind", "with --var"),
         ("x" + " + x" * 60, "more than 50 deep"),
         ("-" * 1900 + "x", "more than 50 deep"),
         ("(" * 900 + "x" + ")" * 900, "nested"),

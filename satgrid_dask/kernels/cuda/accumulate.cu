@@ -10,12 +10,12 @@ constexpr Index WEIGHT = 1;
 constexpr Index SUM = 2;
 
 struct Columns {
-    Index channels, channel_weight, touches, cover, variance, deviation, added, minimum, maximum,
-        width;
+    Index channels, channel_weight, touches, cover, variance, correlated, deviation, added, minimum,
+        maximum, width;
 };
 
 __device__ inline Columns columns_from(const Index* f) {
-    return {f[0], f[1], f[2], f[3], f[4], f[5], f[6], f[7], f[8], f[9]};
+    return {f[0], f[1], f[2], f[3], f[4], f[5], f[6], f[7], f[8], f[9], f[10]};
 }
 
 // The place of a cell among `sums`, or ABSENT.
@@ -81,6 +81,9 @@ __device__ inline void add_extras(
         if (columns.variance != ABSENT && sigma_rows[channel] != ABSENT) {
             const double error = hit.weight * hit.sigmas[sigma_rows[channel] * hit.stride];
             atomicAdd(sums + columns.variance + sigma_rows[channel], error * error);
+            if (columns.correlated != ABSENT) {
+                atomicAdd(sums + columns.correlated + sigma_rows[channel], error);
+            }
         }
         if (columns.minimum != ABSENT) keep_least(sums + columns.minimum + channel, value);
         if (columns.maximum != ABSENT) keep_most(sums + columns.maximum + channel, value);

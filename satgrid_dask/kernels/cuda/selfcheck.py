@@ -19,12 +19,13 @@ from satgrid_dask.spec.settings import Settings
 
 _VARIABLES = (Variable("positive"), Variable("negative", has_uncertainty=True))
 _STATS = "std,uncertainty,min,max,count,coverage"
+_EVERY_SUM = {"missing": "each", "stats": _STATS, "error_correlation": 0.5}
 _COUNT = 500
 
 
 @cache
 def check_method(method: str, fill_on_cpu: Callable[..., None]) -> None:
-    settings = Settings.model_validate({"method": method, "missing": "each", "stats": _STATS})
+    settings = Settings.model_validate({"method": method, **_EVERY_SUM})
     globe = frame_of(-180.0, -90.0, (0.5, 0.75), (360, 480), True)
     placement, _ = place(_footprints(method), globe, settings)
     columns = columns_for(_VARIABLES, settings)

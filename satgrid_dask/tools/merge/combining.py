@@ -10,7 +10,7 @@ from satgrid_dask.errors import InputError, SatgridError
 from satgrid_dask.footprints import Variable
 from satgrid_dask.reduce.columns import SUM, columns_for
 from satgrid_dask.reduce.partial import merge_rows
-from satgrid_dask.reduce.statistics import STATISTICS, Sums, sums_behind
+from satgrid_dask.reduce.statistics import OF_SIGMAS, STATISTICS, Sums, sums_behind
 from satgrid_dask.spec.grid import Window
 from satgrid_dask.spec.settings import Settings
 from satgrid_dask.store.schema import Gridded
@@ -105,7 +105,9 @@ class Combiner:
         layer: int,
     ) -> Sums:
         name = family["mean"].name
-        settings = Settings.model_validate({"stats": list(family)})
+        correlation = self._recipe.error_correlation if "uncertainty" in family else 0.0
+        stats = [statistic for statistic in family if statistic != "correlated"]
+        settings = Settings.model_validate({"stats": stats, "error_correlation": correlation})
         columns = columns_for([Variable(name, has_uncertainty=True)], settings)
         table = columns.blank(chunk.rows * chunk.cols)
         seen: dict[tuple[Window, bytes], Result] = {}
@@ -119,7 +121,7 @@ class Combiner:
             }
             self._imprecise += int(((weight < _SMALLEST_PRECISE) & ~np.isnan(found["mean"])).sum())
             if self._recipe.threshold is None:
-                for statistic in family.keys() - {"uncertainty"}:  # a σ may be missing
+                for statistic in family.keys() - OF_SIGMAS:  # a σ may be missing
                     holes = (weight > 0) & np.isnan(found[statistic])
                     _check_whole(result, family[statistic].name, holes)
             if id(result) in self._doubtful and weight.any():
@@ -133,9 +135,9 @@ class Combiner:
             used = weight > 0
             owners = (patch.rows[:, None] * chunk.cols + patch.cols)[used]
             values = {statistic: each[used].astype(float) for statistic, each in found.items()}
-            finer = sums_behind(weight[used].astype(float), values, columns)
+            finer = sums_behind(weight[used].astype(float), values, columns, correlation)
             merge_rows(table, owners, finer, np.arange(len(owners)), columns)
-        return Sums(table, columns, 0, 0)
+        return Sums(table, columns, 0, 0, correlation)
 
     def _walk(
         self, members: Sequence[Member], chunk: Window

@@ -85,6 +85,7 @@ def _record(
     record = deepcopy(first.record)
     kept = {meaning.statistic for meaning in recipe.meanings.values()}
     record["settings"]["stats"] = [each for each in record["settings"]["stats"] if each in kept]
+    record["settings"]["error_correlation"] = recipe.error_correlation
     record["source"]["folder"] = None
     record.update(grid=recipe.grid.spec.model_dump(mode="json"), time=timeline.record, files=[])
     return {**record, RECORD_KEY: [origin.record() for origin in origins]}

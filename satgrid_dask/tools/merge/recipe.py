@@ -6,11 +6,9 @@ from typing import Any
 
 from satgrid_dask.errors import SatgridError
 from satgrid_dask.grids.grid import Factors, Grid
+from satgrid_dask.reduce.statistics import OF_SIGMAS, STATISTICS
 from satgrid_dask.store.schema import Gridded
 from satgrid_dask.store.stored import Meaning, Result
-
-# Both need to know whether the footprints in neighbouring cells are the same ones.
-_OF_WHOLE_FOOTPRINTS = ("count", "uncertainty")
 
 
 @dataclass(frozen=True)
@@ -22,6 +20,7 @@ class Recipe:
     weight_of: dict[str, str]  # for each mean, the variable that holds its Σw
     per_cell_area: frozenset[str]  # statistics that are sums of fractions of a cell's area
     threshold: str | None  # the setting that blanked cells of the inputs, if any
+    error_correlation: float
     warnings: tuple[str, ...]
 
 
@@ -37,8 +36,12 @@ def recipe_for(results: Sequence[Result], cell: tuple[float, float] | None) -> R
     for result in results:
         if extra := [name for name in result.variables if name not in (*names, "weight")]:
             warnings.append(f"Left out, since not all inputs hold them: {', '.join(extra)}.")
+    if correlation := settings["error_correlation"]:
+        _check_both_uncertainties(results)
     if joins_parts:
-        lost = [name for name in names if first.meanings[name].statistic in _OF_WHOLE_FOOTPRINTS]
+        # These need to know whether the footprints in neighbouring cells are the same ones.
+        of_whole = ("count", *(OF_SIGMAS if correlation < 1 else ()))
+        lost = [name for name in names if first.meanings[name].statistic in of_whole]
         names = [name for name in names if name not in lost]
         if lost:
             warnings.append(
@@ -68,8 +71,20 @@ def recipe_for(results: Sequence[Result], cell: tuple[float, float] | None) -> R
         {name: _weight_of(name, results) for name in means},
         frozenset(scaled if joins_parts else ()),
         "--min-coverage" if settings["min_coverage"] else "min_count" if min_count else None,
+        correlation if any(each.statistic in OF_SIGMAS for each in meanings.values()) else 0.0,
         tuple(dict.fromkeys(warnings)),
     )
+
+
+def _check_both_uncertainties(results: Sequence[Result]) -> None:
+    for result in results:
+        for subject in result.record["source"]["uncertainty"]:
+            names = {STATISTICS[statistic].name.format(subject) for statistic in OF_SIGMAS}
+            if len(lacking := names - result.variables.keys()) == 1:
+                raise SatgridError(
+                    f"{result} lacks {lacking.pop()}, without which the correlated errors of "
+                    f"{subject} cannot be merged."
+                )
 
 
 def _dependence_on_cells(record: dict[str, Any]) -> str | None:

@@ -1,0 +1,75 @@
+"""[units]: one file's variables and their uncertainties, in the units that the source asks for."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from satgrid_dask.footprints import Variable
+from satgrid_dask.read.decoding.conversion import Inconvertible, Linear, conversion
+from satgrid_dask.read.fields import Lookup
+from satgrid_dask.read.formats.file import Unusable
+
+
+class Converter:
+    def __init__(self, lookup: Lookup, as_on_file: Sequence[Variable]) -> None:
+        self._lookup, self._wanted = lookup, lookup.source.units
+        self._of_values: dict[str, Linear] = {}
+        self._of_sigmas: dict[str, Linear] = {}
+        self.variables = tuple(map(self._converted, as_on_file))
+
+    @property
+    def changes_numbers(self) -> bool:
+        steps = (*self._of_values.values(), *self._of_sigmas.values())
+        return any(each != Linear() for each in steps)
+
+    def convert_values(self, values: np.ndarray) -> np.ndarray:
+        return _apply(values, self.variables, self._of_values)
+
+    def convert_sigmas(self, sigmas: np.ndarray) -> np.ndarray:
+        having = (each for each in self.variables if each.has_uncertainty)
+        return _apply(sigmas, having, self._of_sigmas)
+
+    def _converted(self, variable: Variable) -> Variable:
+        name, own = variable.name, variable.attrs.get("units", "")
+        if name not in self._wanted:
+            return variable
+        self._of_values[name] = self._step(name, name, own)
+        self._check_rescaled(name, own)
+        for of_what, units in variable.related_units.items():  # its uncertainty, if it has one
+            self._of_sigmas[name] = Linear(self._step(name, f"the {of_what}", units or own).scale)
+        # A file that is only labelled must not pass for one that was converted.
+        related = {f"variable {name!r}": "stated" if own else "unstated"}
+        attrs = {**variable.attrs, "units": self._wanted[name]}
+        return replace(variable, attrs=attrs, related_units=related)
+
+    def _step(self, name: str, subject: str, own: str) -> Linear:
+        try:
+            return conversion(own, self._wanted[name]) if own else Linear()
+        except Inconvertible as cause:
+            raise Unusable(
+                f"[units] {name}: {subject} is in {own!r}, which cannot be converted to "
+                f"{self._wanted[name]!r}: {cause}. To apply a formula of your own, use --derive."
+            ) from None
+
+    def _check_rescaled(self, name: str, own: str) -> None:
+        source = self._lookup.source
+        if name not in source.grid or self._of_values[name] == Linear():
+            return
+        decoding = source.decoding_of(source.grid[name], name)
+        if decoding.scale_factor is not None or decoding.add_offset is not None:
+            self._lookup.warn(
+                f"{name} was rescaled by the config, then taken to be in {own!r} and converted to "
+                f"{self._wanted[name]!r}. If its scale_factor or add_offset already converts it, "
+                "leave that out."
+            )
+
+
+def _apply(rows: np.ndarray, variables: Iterable[Variable], steps: dict[str, Linear]) -> np.ndarray:
+    first = 0
+    for variable in variables:
+        own, first = rows[first : first + variable.layers], first + variable.layers
+        if (step := steps.get(variable.name, Linear())) != Linear():
+            own *= step.scale
+            own += step.offset
+    return rows
