@@ -28,6 +28,9 @@ class InlineExecutor:
 
         return MEMORY_LIMIT
 
+    def threads(self) -> int:
+        return 1
+
     def check_workers(self, paths: Sequence[str], staging: str) -> None:
         """There are none."""
 
@@ -55,6 +58,9 @@ class ClusterExecutor:
         workers = self.client.scheduler_info(n_workers=-1)["workers"].values()
         shares = [(each["memory_limit"] or 0) // each["nthreads"] for each in workers]
         return min(filter(None, shares), default=_UNLIMITED_WORKER_BYTES)
+
+    def threads(self) -> int:
+        return max(sum(self.client.nthreads().values()), 1)
 
     def check_workers(self, paths: Sequence[str], staging: str) -> None:
         from satgrid_dask.clusters.preflight import check_workers

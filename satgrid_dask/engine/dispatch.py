@@ -5,8 +5,6 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-from dask.task_spec import TaskRef
-
 from satgrid_dask.engine.executor import Executor, Graph, Key, OnResult, WorkersDied, call
 from satgrid_dask.engine.report import FileReport, Outcomes
 from satgrid_dask.errors import InputError
@@ -15,6 +13,8 @@ Progress = Callable[[str, float], None]  # the stage, and the fraction of it tha
 
 _CRASHED = "it crashes the worker that reads it, or needs more memory than the worker has"
 _MOST_RESTARTS = 2  # of one graph, when no file is at fault
+_MOST_MAPPED = 64  # files in one task
+_MAPS_PER_THREAD = 8
 
 
 @dataclass
@@ -62,35 +62,46 @@ class Dispatcher:
         results: dict[int, Any] = {}
         files, skipped = self.outcomes.files, self.outcomes.skipped
 
+        batches: dict[Key, list[int]] = {}
+
         def build() -> tuple[Graph, list[Key]]:
             graph = Graph()
             common = graph.share(shared)
-            for number in numbers:
-                if number not in results and number not in skipped:
-                    key = graph.add(graph.key(name, number), function, common, files[number].path)
-                    graph.file_of[key] = number
-            return graph, list(graph.file_of)
+            left = [number for number in numbers if number not in results and number not in skipped]
+            tasks = _MAPS_PER_THREAD * (self.executor.threads() if len(left) > 1 else 1)
+            size = min(len(left) // tasks + 1, _MOST_MAPPED)
+            for first in range(0, len(left), size):
+                paths = {number: files[number].path for number in left[first : first + size]}
+                graph.add_files(graph.key(name, first), _each, common, paths, function)
+            batches.update(graph.files_of)
+            return graph, list(graph.files_of)
 
-        def keep(key: Key, result: Any) -> None:
-            if isinstance(result, FileReport):
-                self.outcomes.record(key[1], result)
-            else:
-                results[key[1]] = result
+        def keep(key: Key, batch: list[Any]) -> None:
+            for number, result in zip(batches[key], batch, strict=True):
+                if isinstance(result, FileReport):
+                    self.outcomes.record(number, result)
+                else:
+                    results[number] = result
 
         self.run(build, keep, partial(self.progress, stage) if self.progress and stage else None)
         return results
 
     def _culprit(self, graph: Graph, suspects: Sequence[Key]) -> int | None:
-        """Tasks that shared a worker with the culprit are blamed too, so each is tried alone."""
+        """Files that shared a task or a worker with the culprit are blamed too: try each alone."""
         for key in dict.fromkeys(suspects):
-            if key in graph.file_of:
-                task = graph[key]
-                args = [graph[a.key].value if isinstance(a, TaskRef) else a for a in task.args]
-                try:
-                    call(self.executor, "try-file", _try, task.func, *args)
-                except WorkersDied:
-                    return graph.file_of[key]
+            if key in graph.files_of:
+                shared, items, *rest = graph[key].args
+                for number, item in zip(graph.files_of[key], items, strict=True):
+                    args = graph[key].func, graph[shared.key].value, [item], *rest
+                    try:
+                        call(self.executor, "try-file", _try, *args)
+                    except WorkersDied:
+                        return number
         return None
+
+
+def _each(shared: Any, paths: Sequence[str], function: Callable[..., Any]) -> list[Any]:
+    return [function(shared, path) for path in paths]
 
 
 def _try(function: Callable[..., Any], *args: Any) -> None:

@@ -1,7 +1,7 @@
 """A task graph, and what the engine asks of whatever runs it."""
 
 import uuid
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Protocol
 
 from dask.task_spec import DataNode, Task, TaskRef
@@ -18,7 +18,7 @@ class Graph(dict[Key, Any]):
 
     def __init__(self) -> None:
         self.token = uuid.uuid4().hex
-        self.file_of: dict[Key, int] = {}  # the tasks that open a file, and its number
+        self.files_of: dict[Key, list[int]] = {}  # the tasks that open files, and their numbers
 
     def key(self, name: str, *position: int) -> Key:
         return (f"{name}-{self.token}", *position)
@@ -26,6 +26,18 @@ class Graph(dict[Key, Any]):
     def add(self, key: Key, function: Callable[..., Any], *args: Any) -> Key:
         self[key] = Task(key, function, *args)
         return key
+
+    def add_files(
+        self,
+        key: Key,
+        function: Callable[..., Any],
+        shared: TaskRef,
+        files: Mapping[int, Any],
+        *rest: Any,
+    ) -> Key:
+        """`function(shared, items, *rest)`, with an item for each file. Any one can run alone."""
+        self.files_of[key] = list(files)
+        return self.add(key, function, shared, list(files.values()), *rest)
 
     def share(self, value: Any) -> TaskRef:
         """An argument for many tasks, which travels to each worker once."""
@@ -44,6 +56,8 @@ class WorkersDied(SatgridError):
 
 class Executor(Protocol):
     def memory_per_thread(self) -> int: ...
+
+    def threads(self) -> int: ...
 
     def check_workers(self, paths: Sequence[str], staging: str) -> None:
         """Refuse workers that cannot do the job."""

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date, datetime, timedelta
 
 import numpy as np
@@ -29,10 +29,22 @@ class FileSlots:
     of_file: dict[int, range]  # by file number; files that are skipped are absent
     extents: dict[int, Extent]  # of the files whose times were read
     warnings: tuple[str, ...]
+    guesses: Mapping[int, Period] = field(default_factory=dict)  # what gridding is to check
+
+    def foresaw(self, found: "FileSlots") -> bool:
+        """Whether the range stands, and each file was expected in the slots it was found in."""
+        return found.axis.time == self.axis.time and all(
+            not slots or (slots[0] in self.of_file[at] and slots[-1] in self.of_file[at])
+            for at, slots in found.of_file.items()
+        )
 
 
 def by_soundings(
-    job: Job, files: Sequence[InputFile], extents: dict[int, Extent], likely: Mapping[int, Period]
+    job: Job,
+    files: Sequence[InputFile],
+    extents: dict[int, Extent],
+    likely: Mapping[int, Period],
+    guessed: bool = False,
 ) -> FileSlots:
     time, warnings = _with_range(job.time, [each for each in extents.values() if each])
     if not job.files and (job.time.start or job.time.stop) and (odd := misnamed(files, extents)):
@@ -44,7 +56,9 @@ def by_soundings(
     axis = TimeAxis(time)
     of_file = {number: axis.overlapping(period) for number, period in likely.items()}
     of_file |= {at: axis.holding(*each) if each else range(0) for at, each in extents.items()}
-    return FileSlots(axis, dict(sorted(of_file.items())), extents, warnings)
+    return FileSlots(
+        axis, dict(sorted(of_file.items())), extents, warnings, likely if guessed else {}
+    )
 
 
 def misnamed(files: Sequence[InputFile], extents: Mapping[int, Extent]) -> str | None:

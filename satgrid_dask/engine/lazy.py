@@ -15,6 +15,7 @@ from satgrid_dask.arguments import in_arguments
 from satgrid_dask.engine import tasks
 from satgrid_dask.engine.executor import Executor, Key
 from satgrid_dask.engine.graph import GraphBuilder
+from satgrid_dask.engine.probe import NO_GUESSES
 from satgrid_dask.engine.run import plan_job
 from satgrid_dask.errors import SatgridWarning
 from satgrid_dask.spec.job import Job
@@ -22,14 +23,17 @@ from satgrid_dask.store.dataset import as_dataset
 
 # The scheduler that will compute the result is not known yet.
 _MEMORY_PER_THREAD = 3 << 30
+_THREADS = 64
 
 
 def lazy_dataset(job: Job, executor: Executor) -> xr.Dataset:
-    plan = plan_job(job, executor, _MEMORY_PER_THREAD)
+    # A bin that is computed alone would never learn of a file that its name puts elsewhere.
+    plan = plan_job(job, executor, _MEMORY_PER_THREAD, guess_from=NO_GUESSES)
     for warning in plan.warnings:
         warnings.warn(in_arguments(warning), SatgridWarning, stacklevel=4)
     context = replace(plan.context(), warn_at_once=True)
-    builder, sectors = GraphBuilder(plan, context), plan.sectors
+    builder = GraphBuilder(plan, context, plan.slots_of_file, _THREADS, bins_apart=True)
+    sectors = plan.sectors
     bands = [(sector, band) for sector in range(len(sectors)) for band in sectors.bands(sector)]
     merged = {
         (time_bin, band): builder.merged_bin(time_bin, sector, band)

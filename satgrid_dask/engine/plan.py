@@ -1,7 +1,7 @@
 """A job laid out: its files, time bins, variables and sectors."""
 
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from dataclasses import replace
 from functools import partial
 
@@ -12,7 +12,8 @@ from satgrid_dask.display import html_table, text_table
 from satgrid_dask.engine.probe import Probe
 from satgrid_dask.engine.report import Outcomes
 from satgrid_dask.engine.sectors import choose_sectors
-from satgrid_dask.engine.tasks import GAP, KEPT, WANTED, Context, bbox_for, request_for
+from satgrid_dask.engine.tasks import GAP, KEPT, WANTED, Context, Reading, bbox_for, request_for
+from satgrid_dask.engine.tree import place_of
 from satgrid_dask.footprints import in_expressions
 from satgrid_dask.grids.kinds import grid_for
 from satgrid_dask.redaction import redact
@@ -41,10 +42,11 @@ class Plan:
         self.schema = schema_for(
             finaliser.fields, self.grid, self.bins, record_of(job), job.layout, groups
         )
-        self.files_of_slot: list[list[int]] = [[] for _ in range(len(self.axis))]
+        self.extents = dict(probe.slots.extents)  # gridding adds those that were guessed
+        self._files_of_slot: list[list[int]] = [[] for _ in range(len(self.axis))]
         for number, slots in self.slots_of_file.items():
             for each in slots:
-                self.files_of_slot[each].append(number)
+                self._files_of_slot[each].append(number)
 
     @property
     def warnings(self) -> list[str]:
@@ -54,9 +56,34 @@ class Plan:
         return [*map(redact, self.probe.slots.warnings), *skipped[:5], *more]
 
     def files_of_bin(self, time_bin: int) -> list[int]:
+        """Without those that have turned out to lie elsewhere."""
+        slots = self.axis.of_bin[time_bin]
         return sorted(
-            {at for slot in self.axis.of_bin[time_bin] for at in self.files_of_slot[slot]}
+            {at for slot in slots for at in self._files_of_slot[slot] if slot in self._slots(at)}
         )
+
+    def readings(self, numbers: Iterable[int]) -> list[Reading]:
+        """Those of the files that are not skipped, in the order of the merge."""
+        files, guesses = self.outcomes.files, self.probe.slots.guesses
+        readings = [
+            Reading(
+                at,
+                files[at].path,
+                place_of(at, files[at], self.extents.get(at)),
+                self._slots(at),
+                at in guesses,
+            )
+            for at in numbers
+            if at not in self.outcomes.skipped
+        ]
+        return sorted(readings, key=lambda each: each.place)
+
+    def _slots(self, number: int) -> range:
+        planned = self.slots_of_file[number]
+        if number not in self.probe.slots.guesses or number not in self.extents:
+            return planned
+        found = self.axis.holding(*extent) if (extent := self.extents[number]) else range(0)
+        return range(max(planned.start, found.start), min(planned.stop, found.stop))
 
     def context(self, kept_bins: Collection[int] = (), keep_going: bool = False) -> Context:
         job, grid, axis, has_time = self.job, self.grid, self.axis, self.job.source.time is not None
@@ -71,17 +98,19 @@ class Plan:
             times=has_time and (len(axis) > 1 or bool(axis.groups.of_calendar)),
         )
         described = self.probe.variables, self.probe.described_by
-        return Context(job, grid, request, *described, self.finaliser, axis, states, keep_going)
+        return Context(
+            job, grid, request, *described, self.finaliser, axis, states, self.sectors, keep_going
+        )
 
     @property
     def tasks(self) -> int:
-        """An upper bound: it counts every file in every sector."""
+        """An upper bound: it gives every file a task of its own in every sector."""
         sectors, files = self.sectors, len(self.slots_of_file)
         bands = len(sectors) * len(sectors.bands(0))
-        merges = sum(math.ceil(len(each) / (sectors.fan_in - 1)) for each in self.files_of_slot)
+        merges = 2 * sum(map(len, self._files_of_slot))  # a band is taken out, and merged
         merges += sum(len(each) // (sectors.fan_in - 1) for each in self.axis.of_bin)
-        surveys = files if len(sectors) > 1 else 0
-        return surveys + files * len(sectors) + (merges + len(self.bins)) * bands
+        placings = files if len(sectors) > 1 else 0
+        return placings + files * len(sectors) + (merges + len(self.bins)) * bands
 
     @property
     def memory_per_thread(self) -> int:

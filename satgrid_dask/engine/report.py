@@ -9,6 +9,7 @@ from satgrid_dask.display import html_table, text_table
 from satgrid_dask.errors import InputError, SatgridError
 from satgrid_dask.find.finder import Discovery
 from satgrid_dask.redaction import redact
+from satgrid_dask.spec.time import Extent
 
 _MOST_LISTED = 5
 
@@ -19,6 +20,7 @@ class FileReport:
     dropped: dict[str, int] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
     skipped: str | None = None  # why the whole file was left out
+    extent: Extent = None
 
 
 class Report(dict[str, Any]):

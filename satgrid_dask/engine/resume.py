@@ -9,7 +9,7 @@ import json
 import re
 import uuid
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
@@ -35,7 +35,8 @@ class Standing:
     """The bins that need no work."""
 
     stored: dict[int, Mark]  # in the store at the destination
-    staged: dict[int, Mark]  # in the staging folder
+    staged: dict[int, Mark]  # in the staging folder, from an earlier job
+    done: dict[int, Mark]  # there too, from this job
     warnings: tuple[str, ...] = ()
 
     @property
@@ -85,8 +86,17 @@ class History:
             if name in times and counts[name] == 1
         }
 
-    def take_up(self, plan: Plan) -> Standing:
-        """Make the staging folder ready for the bins that are left to do."""
+    @property
+    def end(self) -> datetime:
+        """Of the last bin that may stand. To tell, the times of files before it must be known."""
+        marks = [*(self._ledger["bins"] if self._ledger else ()), *self._staged.values()]
+        return max((datetime.fromisoformat(each["end"]) for each in marks), default=datetime.min)
+
+    def take_up(self, plan: Plan, done: Mapping[int, Mark]) -> Standing:
+        """Make the staging folder ready for the bins that are left to do.
+
+        `done` are the bins that this job has finished under an earlier plan.
+        """
         identity = identity_of(plan)
         self._compare(identity)
         earlier = self._ledger["bins"] if self._ledger else []
@@ -99,18 +109,15 @@ class History:
                 f"stop ({plan.job.time.stop}). --resume can only extend the time axis."
             )
         now = [mark_of(plan, number) for number in range(len(plan.bins))]
-        staged = {
-            number: now[number]
-            for number, mark in self._staged.items()
-            if number < len(now) and mark["fingerprint"] == now[number]["fingerprint"]
-        }
+        staged, redone = _unchanged(self._staged, now), _unchanged(done, now)
         stored, warnings = _still_stored(plan, earlier, now)
-        if self._staged:
-            self._staging.keep_only(set(staged))
+        if self._staged or redone:
+            self._staging.keep_only({*staged, *redone})
         else:
             self._staging.begin(identity, updates=self._ledger is not None)
-        stored = {number: mark for number, mark in stored.items() if number not in staged}
-        return Standing(stored, staged, (*self._warnings, *warnings))
+        self._staged = staged
+        stored = {at: mark for at, mark in stored.items() if at not in staged and at not in redone}
+        return Standing(stored, staged, redone, (*self._warnings, *warnings))
 
     def _in_utc_if_begun_so(self, job: Job, begun: dict[str, Any]) -> Job:
         """The first release took a start with an offset as a moment, and laid its bins in UTC."""
@@ -167,9 +174,17 @@ def ledger_of(plan: Plan, marks: dict[int, Mark]) -> dict[str, Any]:
         "bins": [marks[number] for number in range(len(plan.bins))],
         "times": {
             _identify(plan.outcomes.files[number]): extent and [*map(datetime.isoformat, extent)]
-            for number, extent in sorted(plan.probe.slots.extents.items())
+            for number, extent in sorted(plan.extents.items())
             if plan.outcomes.files[number].stamp
         },
+    }
+
+
+def _unchanged(marks: Mapping[int, Mark], now: Sequence[Mark]) -> dict[int, Mark]:
+    return {
+        number: now[number]
+        for number, mark in marks.items()
+        if number < len(now) and mark["fingerprint"] == now[number]["fingerprint"]
     }
 
 
@@ -208,7 +223,7 @@ def _still_stored(
 
 
 def _day_of(plan: Plan, number: int) -> str | None:
-    period = plan.outcomes.files[number].named_period or plan.probe.slots.extents.get(number)
+    period = plan.outcomes.files[number].named_period or plan.extents.get(number)
     return period[0].date().isoformat() if period else None
 
 

@@ -10,7 +10,8 @@ from satgrid_dask.spec.grid import Window
 
 _LARGEST_SECTOR_BYTES = 1 << 30
 _SECTORS_PER_THREAD = 8  # dense sectors that one thread's memory must hold
-_BANDS = 4
+_MOST_BANDS = 8
+_BAND_BYTES = 16 << 20
 _MOST_MERGED = 6  # more would save copying, but let the waiting partials outgrow the grid
 
 
@@ -31,12 +32,18 @@ class Sectors:
         return len(self.windows)
 
     def bands(self, sector: int) -> list[Window]:
-        """Bands let the threads share the merging and writing of a grid that is one sector."""
-        window, chunk_rows = self.windows[sector], self.grid.chunk_shape[0]
+        """Bands let the threads share the merging and writing of a grid that is one sector.
+
+        They run from south to north, as orbits do, unless the grid is taller than it is wide.
+        """
+        window, (chunk_rows, chunk_cols) = self.windows[sector], self.grid.chunk_shape
         if len(self) > 1:
             return [window]
-        rows = math.ceil(window.rows / chunk_rows / _BANDS) * chunk_rows
-        return list(window.split(rows, window.cols))
+        count = min(math.ceil(self.dense_bytes / _BAND_BYTES), _MOST_BANDS)
+        down, across = math.ceil(window.rows / chunk_rows), math.ceil(window.cols / chunk_cols)
+        if across >= down:
+            return list(window.split(window.rows, math.ceil(across / count) * chunk_cols))
+        return list(window.split(math.ceil(down / count) * chunk_rows, window.cols))
 
 
 def choose_sectors(

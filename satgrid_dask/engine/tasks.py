@@ -1,15 +1,19 @@
 """What runs on the workers. No task changes its arguments, so each can be run again."""
 
 from collections import Counter
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from itertools import product
 from typing import Any, TypeVar
 
 import numpy as np
 
+from satgrid_dask.engine.parking import Parked, Parking, Portion
+from satgrid_dask.engine.pieces import Piece, Subtree, cut, partials_in, reports_in
 from satgrid_dask.engine.report import FileReport
+from satgrid_dask.engine.sectors import Sectors
 from satgrid_dask.engine.time_axis import TimeAxis, spread_by_group
+from satgrid_dask.engine.tree import Place
 from satgrid_dask.errors import InputError, NoData, SatgridError, SatgridWarning
 from satgrid_dask.footprints import Footprints, Variable
 from satgrid_dask.grids.grid import Grid
@@ -28,7 +32,6 @@ from satgrid_dask.store.chunks import ChunkWriter
 from satgrid_dask.store.schema import Gridded
 
 T = TypeVar("T")
-Span = tuple[int, int]
 
 # What a slot of time is to this run: in no bin, to be computed, or in bins kept from before.
 GAP, WANTED, KEPT = range(3)
@@ -48,19 +51,21 @@ class Context:
     finaliser: Finaliser
     axis: TimeAxis
     slot_states: np.ndarray
+    sectors: Sectors
     keep_going: bool = False
     warn_at_once: bool = False  # a lazy result has no report to carry warnings
 
 
 @dataclass(frozen=True)
-class Piece:
-    """Partial grids by slot of time, and the reports of the files that went into them."""
+class Reading:
+    """One file of a task."""
 
-    partials: dict[int, Partial] = field(default_factory=dict)
-    reports: dict[int, FileReport] = field(default_factory=dict)
-
-    def __sizeof__(self) -> int:
-        return sum(each.nbytes for each in self.partials.values()) + 500 * len(self.reports)
+    number: int
+    path: str
+    place: Place
+    slots: range
+    guessed: bool = False  # the slots follow from its name; the run sees to soundings beyond them
+    portion: Portion | None = None  # what one sector needs of it, if that is known
 
 
 def or_skip(keep_going: bool, function: Callable[..., T], *args: Any) -> T | FileReport:
@@ -79,39 +84,59 @@ def require_gpu() -> None:
     require_device()
 
 
-def grid_file(context: Context, number: int, path: str, slots: range) -> Piece:
-    """A whole file on the whole grid."""
-    placed = or_skip(context.keep_going, _place, context, path, context.request)
-    if isinstance(placed, FileReport):
-        return Piece(reports={number: placed})
-    return Piece(_spread_by_slot(context, path, placed[0], slots), {number: placed[1]})
+def grid_files(context: Context, readings: Sequence[Reading], sector: int) -> Piece:
+    """A subtree of whole files on the whole grid."""
+
+    def piece_of(reading: Reading) -> Piece:
+        placed = or_skip(context.keep_going, _place, context, reading.path, context.request)
+        if isinstance(placed, FileReport):
+            return Piece(reports={reading.number: placed})
+        return Piece(_spread_by_slot(context, reading, placed[0]), {reading.number: placed[1]})
+
+    return _subtree(context, sector).merged(readings, piece_of)
 
 
-def survey_file(
-    shared: tuple[Context, tuple[int, int]], path: str
-) -> tuple[FileReport, dict[int, Span]] | FileReport:
-    """A file's report, and the span of it that each sector needs."""
-    context, sector_shape = shared
+def place_file(
+    shared: tuple[Context, Parking], path: str
+) -> tuple[FileReport, dict[int, Portion]] | FileReport:
+    """On a grid of several sectors: a file's report, and what each sector needs of it."""
+    context, parking = shared
     placed = or_skip(context.keep_going, _place, context, path, context.request)
     if isinstance(placed, FileReport):
         return placed
-    return placed[1], placed[0].spans(*sector_shape)
+    spans = placed[0].spans(*context.sectors.shape)
+    return placed[1], parking.portions(placed[0], spans, context.sectors.windows)
 
 
-def grid_file_in_sector(
-    context: Context, path: str, slots: range, sector: Window, span: Span | None
-) -> Piece:
-    """A file on one sector. It is never skipped here: other sectors may already hold it."""
-    request = context.request
-    if context.job.rule is None:  # a rule looks at the file as a whole
-        request = replace(request, span=span, bbox=bbox_for(context.job, context.grid, sector))
-    placement, _ = _place(context, path, request)
-    return Piece(_spread_by_slot(context, path, placement.within(sector), slots))
+def grid_sector(context: Context, readings: Sequence[Reading], sector: int) -> Piece:
+    """A subtree on one sector. No file is skipped here: other sectors may already hold it."""
+    window = context.sectors.windows[sector]
+
+    def piece_of(reading: Reading) -> Piece:
+        if isinstance(reading.portion, Parked):
+            return Piece(_spread_by_slot(context, reading, reading.portion.load()))
+        request = context.request
+        if context.job.rule is None:  # a rule looks at the file as a whole
+            bbox = bbox_for(context.job, context.grid, window)
+            request = replace(request, span=reading.portion, bbox=bbox)
+        placement, _ = _place(context, reading.path, request)
+        return Piece(_spread_by_slot(context, reading, placement.within(window)))
+
+    return _subtree(context, sector).merged(readings, piece_of)
+
+
+def take_band(context: Context, only_slot: int | None, band: Window, piece: Piece) -> Piece:
+    partials = {
+        slot: cut(parts, band, context.finaliser.columns)
+        for slot, parts in piece.partials.items()
+        if only_slot in (None, slot)
+    }
+    return Piece(partials, piece.reports)
 
 
 def merge_partials(context: Context, slots: range, window: Window, *pieces: Piece) -> Piece:
-    merged = merge(_partials(pieces, slots), window, context.finaliser.columns)
-    return Piece({slots.start: merged}, _reports(pieces))
+    merged = merge(partials_in(pieces, slots), window, context.finaliser.columns)
+    return Piece({slots.start: [merged]}, reports_in(pieces))
 
 
 def write_chunks(
@@ -124,7 +149,7 @@ def write_chunks(
     *pieces: Piece,
 ) -> tuple[dict[int, FileReport], bool]:
     """The last merge, one chunk at a time. Returns the reports, and whether any mean was found."""
-    partials, finaliser = _partials(pieces, slots), context.finaliser
+    partials, finaliser = partials_in(pieces, slots), context.finaliser
     fields = {each.name: each for each in finaliser.fields}
     has_means = False
     for chunk in window.split(*writer.chunk_shape):
@@ -133,14 +158,14 @@ def write_chunks(
             values = finaliser.dense(merged.of_group(group), fields[variable.name], chunk)
             has_numbers = writer.write(variable, time_bin, group, chunk, values)
             has_means |= has_numbers and fields[variable.name].statistic == "mean"
-    return _reports(pieces), has_means
+    return reports_in(pieces), has_means
 
 
 def finalise(
     context: Context, wanted: OutputField, group: int, window: Window, piece: Piece
 ) -> np.ndarray:
     """One block of a lazy array, from a piece that `merge_partials` made."""
-    (merged,) = piece.partials.values()
+    ((merged,),) = piece.partials.values()
     values = np.ascontiguousarray(context.finaliser.dense(merged.of_group(group), wanted, window))
     values = values.reshape((1,) * len(context.axis.groups.by) + values.shape)
     return values[None] if wanted.layer_dim else values
@@ -164,6 +189,11 @@ def bbox_for(job: Job, grid: Grid, window: Window) -> Bounds | None:
     return grid.reach(window) if METHODS[job.settings.method].stays_within_outline else None
 
 
+def _subtree(context: Context, sector: int) -> Subtree:
+    sectors = context.sectors
+    return Subtree(sectors.windows[sector], sectors.bands(sector), context.finaliser.columns)
+
+
 def _place(context: Context, path: str, request: ReadRequest) -> tuple[Placement, FileReport]:
     job = context.job
     granule = read_granule(path, request)
@@ -178,7 +208,9 @@ def _place(context: Context, path: str, request: ReadRequest) -> tuple[Placement
         dropped.update(lost)
     placement, lost = context.grid.place(footprints, settings)
     dropped.update(lost)
-    return placement, FileReport(granule.read, dict(dropped), granule.warnings)
+    return placement, FileReport(
+        granule.read, dict(dropped), granule.warnings, extent=granule.extent
+    )
 
 
 def _warn(message: str) -> None:
@@ -218,33 +250,34 @@ def _in_wanted_slots(context: Context, footprints: Footprints, dropped: Counter[
 
 
 def _spread_by_slot(
-    context: Context, path: str, placement: Placement, slots: range
-) -> dict[int, Partial]:
-    if not len(placement.boxes):
-        return {}
-    if (times := placement.footprints.times) is None:
-        return {slots.start: spread_by_group(placement, context.variables)}
-    numbers = context.axis.slots_of(placement.footprints)
-    first, last = int(numbers.min()), int(numbers.max())
-    if first not in slots or last not in slots:
-        raise SatgridError(
-            f"{path} holds soundings from {times.min()} to {times.max()}, which its name does "
-            "not lead one to expect, or it has changed since the job began. `submit` reads "
-            "the times of each file first; run that."
-        )
-    if first == last:
-        return {first: spread_by_group(placement, context.variables)}
-    order = np.argsort(numbers, kind="stable")
-    present, starts = np.unique(numbers[order], return_index=True)
+    context: Context, reading: Reading, placement: Placement
+) -> dict[int, list[Partial]]:
     return {
-        int(number): spread_by_group(placement.take(which), context.variables)
-        for number, which in zip(present, np.split(order, starts[1:]), strict=True)
+        slot: [spread_by_group(own, context.variables)]
+        for slot, own in _by_slot(context, reading, placement)
+        if slot in reading.slots
     }
 
 
-def _partials(pieces: Iterable[Piece], slots: range) -> list[Partial]:
-    return [each for piece in pieces for at, each in piece.partials.items() if at in slots]
-
-
-def _reports(pieces: Iterable[Piece]) -> dict[int, FileReport]:
-    return {number: report for piece in pieces for number, report in piece.reports.items()}
+def _by_slot(
+    context: Context, reading: Reading, placement: Placement
+) -> Iterator[tuple[int, Placement]]:
+    if not len(placement.boxes):
+        return
+    if (times := placement.footprints.times) is None:
+        yield reading.slots.start, placement
+        return
+    numbers = context.axis.slots_of(placement.footprints)
+    first, last = int(numbers.min()), int(numbers.max())
+    if not (reading.guessed or (first in reading.slots and last in reading.slots)):
+        raise SatgridError(
+            f"{reading.path} has changed since its times were read: it now holds soundings from "
+            f"{times.min()} to {times.max()}."
+        )
+    if first == last:
+        yield first, placement
+        return
+    order = np.argsort(numbers, kind="stable")
+    present, starts = np.unique(numbers[order], return_index=True)
+    for number, which in zip(present.tolist(), np.split(order, starts[1:]), strict=True):
+        yield number, placement.take(which)

@@ -59,6 +59,12 @@ class Placement:
         clip_boxes(self.boxes, frame, boxes)
         return replace(self, frame=frame, boxes=boxes)
 
+    def touching(self, window: Window, first: int, last: int) -> np.ndarray:
+        """Which of the footprints from `first` up to `last` may touch `window`, from 0."""
+        boxes = np.zeros((last - first, 4), np.int32)
+        clip_boxes(self.boxes[first:last], self.frame._replace(**window._asdict()), boxes)
+        return np.flatnonzero(np.minimum(boxes[:, 1], boxes[:, 3]))
+
     def spans(self, rows: int, cols: int) -> dict[int, tuple[int, int]]:
         """For each sector touched, numbered row by row, the span of the file that it needs."""
         index = np.asarray(self.footprints.index, np.int64)

@@ -24,6 +24,7 @@ from satgrid_dask.read.times import local_solar_hours, sounding_times
 from satgrid_dask.spec.filters import LOCAL_SOLAR_TIME
 from satgrid_dask.spec.limits import MAX_FOOTPRINT_DEGREES
 from satgrid_dask.spec.source import RADIUS_UNITS
+from satgrid_dask.spec.time import Extent
 
 _PER_DEGREE = {"degrees": 1.0, "km": 111.32, "m": 111_320.0}
 _HOURS = Codec(np.dtype(np.float64), (), 0.0, 24.0)
@@ -45,12 +46,15 @@ def read_header(path: str, request: ReadRequest, times: bool, variables: bool) -
     def read(file: File) -> Header:
         extent = None
         if times and source.time:
-            moments = sounding_times(Lookup(file, source), source.time).read()
-            if not np.isnan(moments).all():
-                extent = moment_at(np.nanmin(moments)), moment_at(np.nanmax(moments))
+            extent = _extent(sounding_times(Lookup(file, source), source.time).read())
         return Header(extent, _Reading(file, path, request).variables() if variables else ())
 
     return with_file(path, read)
+
+
+def _extent(moments: np.ndarray) -> Extent:
+    known = moments[~np.isnan(moments)]
+    return (moment_at(known.min()), moment_at(known.max())) if len(known) else None
 
 
 class _Reading:
@@ -60,6 +64,7 @@ class _Reading:
         source = request.source
         self._request, self._source = request, source
         self._lookup = Lookup(file, source)
+        self._extent: Extent = None
         self._locator = locator_for(self._lookup, path, request)
         self._expressions = Expressions(self._lookup, self._locator, request)
         self.channels = Channels(self._lookup, self._locator, request, self._expressions)
@@ -120,7 +125,9 @@ class _Reading:
             else None,
         )
         variables, warnings = self.variables(), self._lookup.warnings
-        return Granule(footprints, variables, selection.read, selection.dropped, warnings)
+        return Granule(
+            footprints, variables, selection.read, selection.dropped, warnings, self._extent
+        )
 
     def _single(self, key: str, path: str) -> FileField:
         return self._lookup.single(key, path, self._locator.swath, self._locator.transposed)
@@ -155,6 +162,7 @@ class _Reading:
             raise Unusable(f"[time]: {times.path!r} has several times a footprint {times.outline}.")
         start, stop = map(milliseconds, period) if period else (-np.inf, np.inf)
         on_file = times.read()
+        self._extent = _extent(on_file)
         all_inside = ((on_file >= start) & (on_file < stop)).all()
         if all_inside and not carry:
             return

@@ -41,6 +41,7 @@ class Granule:
     read: int
     dropped: dict[str, int] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
+    extent: Extent = None  # of all its soundings, if the request has a period
 
 
 class Header(NamedTuple):

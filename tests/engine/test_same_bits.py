@@ -78,9 +78,9 @@ def test_sequential_agrees_to_rounding(source, expected, tmp_path):
         np.testing.assert_allclose(values, expected[0][name], rtol=1e-6, atol=1e-13, err_msg=name)
 
 
-@pytest.mark.parametrize("run_length", [256, 3])
-def test_std_of_large_values_through_the_tree(run_length, client, tmp_path, monkeypatch):
-    monkeypatch.setattr(graph, "RUN", run_length)
+@pytest.mark.parametrize("most_files", [256, 3])
+def test_std_of_large_values_through_the_tree(most_files, client, tmp_path, monkeypatch):
+    monkeypatch.setattr(graph, "MOST_FILES", most_files)
     random = np.random.default_rng(1)
     values, sides = random.normal(1e15, 1e9, (60, 5)), random.uniform(0.1, 1, (60, 5))
     for number in range(60):

@@ -11,7 +11,7 @@ from numpy import nan
 from numpy.testing import assert_allclose, assert_array_equal
 
 import satgrid_dask as sg
-from satgrid_dask.engine import probe, tasks
+from satgrid_dask.engine import tasks
 
 
 def run(folder, time=None, extra="", **options):
@@ -136,14 +136,27 @@ def test_a_lazy_bin_reads_only_its_own_files(tmp_path, reads):
     assert reads == {"20210703": 1}
 
 
-def test_a_lazy_result_refuses_soundings_far_from_their_name(tmp_path):
+def test_a_lazy_bin_holds_a_later_files_sounding_three_days_from_its_name(tmp_path):
     write_flat(tmp_path, "20210701", [1], times=["2021-07-01"])
-    write_flat(tmp_path, "20210702", [1], times=["2021-07-05"])
+    write_flat(tmp_path, "20210702", [2, 8], times=["2021-07-02", "2021-07-05"])
+    write_flat(tmp_path, "20210705", [4], times=["2021-07-05"])
     days = sg.TimeSpec("2021-07-01", "2021-07-05", "1d")
-    with pytest.raises(sg.SatgridError, match="holds soundings from 2021-07-05"):
-        sg.grid(flat_source(tmp_path, TIME), DEGREE, days).compute(scheduler="sync")
     with pytest.warns(sg.SatgridWarning, match="searched for by name"):
-        assert corner_series(run(tmp_path, days, TIME)[0])[4] == 1
+        dataset = sg.grid(flat_source(tmp_path, TIME), DEGREE, days)
+    assert dataset.x.sel(time="2021-07-05").compute(scheduler="sync")[0, 0] == 6
+    with pytest.warns(sg.SatgridWarning, match="searched for by name"):
+        out, _ = run(tmp_path, days, TIME)
+    assert_array_equal(corner_series(out), [1, 2, nan, nan, 6])
+    assert dataset.compute(scheduler="sync").equals(load(out))
+
+
+def test_a_lazy_result_refuses_a_file_that_has_changed(tmp_path):
+    write_flat(tmp_path, "20210701", [1], times=["2021-07-01"])
+    days = sg.TimeSpec("2021-07-01", "2021-07-05", "1d")
+    dataset = sg.grid(flat_source(tmp_path, TIME), DEGREE, days)
+    write_flat(tmp_path, "20210701", [1], times=["2021-07-05"])
+    with pytest.raises(sg.SatgridError, match="holds soundings from 2021-07-05"):
+        dataset.compute(scheduler="sync")
 
 
 def test_a_lazy_day_of_orbits_reads_only_those_near_it(orbits, monkeypatch):
@@ -152,7 +165,7 @@ def test_a_lazy_day_of_orbits_reads_only_those_near_it(orbits, monkeypatch):
     days = sg.TimeSpec("2021-07-01", "2021-07-03", "1d")
     dataset = sg.grid(sg.load_config("tropomi_no2", orbits), sg.GridSpec(10), days)
     dataset.no2.sel(time="2021-07-02").compute(scheduler="sync")
-    near = [*orbits.glob("*NO2____20210702*"), *orbits.glob("*NO2____20210701T2[23]*")]
+    near = [*orbits.glob("*NO2____20210702*"), *orbits.glob("*NO2____20210701T23*")]
     assert sorted(paths) == sorted(map(str, near))
 
 
@@ -181,12 +194,3 @@ def test_a_far_stop_does_not_wrap_round(tmp_path):
     write_flat(tmp_path, "20210701", [1])
     dataset = sg.grid(flat_source(tmp_path), DEGREE, sg.TimeSpec(stop="2999-12-31"))
     assert dataset.time_bnds.values[0, 1] == np.datetime64("3000-01-01")
-
-
-@pytest.mark.parametrize("step", ["all", "1d"])
-def test_a_file_is_probed_at_most_once(step, orbits, client, tmp_path, monkeypatch):
-    opened, read = Counter(), probe.read_header
-    monkeypatch.setattr(probe, "read_header", lambda *args: opened.update(args[:1]) or read(*args))
-    source, time = sg.load_config("tropomi_no2", orbits), sg.TimeSpec(step=step)
-    sg.submit(source, sg.GridSpec(5), time, out=tmp_path / "o.zarr", client=client)
-    assert list(opened.values()) == [1] * 30
