@@ -49,9 +49,16 @@ def inline(function: Callable[..., Any]) -> Any:
     return register_jitable(**_INLINE_OPTIONS)(function)
 
 
+def is_stored(compiled: Any) -> bool:
+    """Whether this Python and Numba have left any form of a kernel on disk."""
+    cache = compiled._cache
+    return any(any(folder.glob(f"{cache.prefix}-*.nbc")) for folder in cache._folders())
+
+
 class _Cache(NullCache):
     def __init__(self, function: Callable[..., Any]) -> None:
         self._function = function
+        self.prefix = f"{function.__name__}-{sys.implementation.cache_tag}-{numba.__version__}"
 
     def load_overload(self, sig: Any, target_context: Any) -> CompileResult | None:
         name = self._file_name(sig, target_context.codegen())
@@ -95,7 +102,7 @@ class _Cache(NullCache):
         options = (_KERNEL_OPTIONS, _INLINE_OPTIONS, switches)
         parts = (compiler, options, *_ingredients((self._function, *sig), set()))
         digest = hashlib.sha256(repr(parts).encode()).hexdigest()
-        return f"{self._function.__name__}-{digest[:32]}.nbc"
+        return f"{self.prefix}-{digest[:32]}.nbc"
 
 
 def _ingredients(thing: Any, seen: set[Any]) -> Iterator[Any]:

@@ -2,10 +2,14 @@
 
 import os
 import sys
+from contextlib import AbstractContextManager, nullcontext
 from typing import TYPE_CHECKING
+
+from dask.system import CPU_COUNT
 
 from satgrid_dask.cli.flags import Running
 from satgrid_dask.cli.progress import progress_bar
+from satgrid_dask.clusters.choice import ClusterChoice
 from satgrid_dask.clusters.connect import expected_memory_per_thread
 from satgrid_dask.clusters.executors import InlineExecutor
 from satgrid_dask.clusters.launch import workers_for
@@ -13,6 +17,7 @@ from satgrid_dask.engine.report import NothingGridded, Report
 from satgrid_dask.engine.report_file import check_report_file, save_report
 from satgrid_dask.engine.run import plan_job, run_job
 from satgrid_dask.errors import ConfigError
+from satgrid_dask.kernels.compile_ahead import compiling_ahead, is_first_run
 from satgrid_dask.spec.job import Job
 from satgrid_dask.store.destination import Destination
 
@@ -43,7 +48,7 @@ def carry_out(
     if report_file:
         check_report_file(report_file)
     try:
-        with progress_bar() as progress:
+        with _first_run(job, choice), progress_bar() as progress:
             report = run_job(job, destination, workers, keep_going, progress)
     except NothingGridded as error:
         if report_file:
@@ -57,3 +62,10 @@ def carry_out(
 
 def _announce(client: "Client") -> None:
     print(f"Dashboard   {client.dashboard_link}", file=sys.stderr)
+
+
+def _first_run(job: Job, choice: ClusterChoice) -> AbstractContextManager[None]:
+    if choice.joins or choice.cluster_file or job.settings.backend == "cuda" or not is_first_run():
+        return nullcontext()
+    print("Compiling the kernels for this machine. Later runs start sooner.", file=sys.stderr)
+    return compiling_ahead(job.settings, len(job.source.grid)) if CPU_COUNT > 1 else nullcontext()

@@ -1,0 +1,20 @@
+import os
+import subprocess
+import sys
+
+from satgrid_dask.spec.settings import Settings
+
+
+def test_the_job_takes_what_was_compiled_ahead_and_only_a_first_run_says_so(orbits, cli, tmp_path):
+    env = {**os.environ, "NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    ahead = ["-m", "satgrid_dask.kernels.compile_ahead", Settings().model_dump_json(), "1"]
+    subprocess.run([sys.executable, *ahead], env=env, check=True)
+    compiled = {path.name.partition("-")[0]: path for path in (tmp_path / "cache").iterdir()}
+    assert {"exact_shares", "_merge_blocks"} <= compiled.keys()
+    compiled["end_of_batch"].unlink()
+
+    job = ["submit", "tropomi_no2", *sorted(orbits.iterdir())[:2], "--overwrite"]
+    assert "Compiling the kernels" in cli(*job, "-o", tmp_path / "o.zarr", env=env)
+    for name, path in compiled.items():
+        assert list(path.parent.glob(f"{name}-*.nbc")) == [path]
+    assert "Compiling" not in cli(*job, "-o", tmp_path / "o.zarr", env=env)
