@@ -44,7 +44,7 @@ class SatgridWarning(UserWarning):
 def did_you_mean(word: str, known: Iterable[str]) -> str:
     """A sentence to append that names the nearest of `known`, or nothing if none is near."""
     by_folded = {name.casefold(): name for name in known}
-    nearest = difflib.get_close_matches(word.casefold(), by_folded, n=1)
+    nearest = difflib.get_close_matches(word[:200].casefold(), by_folded, n=1)
     return f" Did you mean {by_folded[nearest[0]]!r}?" if nearest else ""
 
 

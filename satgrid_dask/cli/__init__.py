@@ -1,5 +1,7 @@
 """The command line. Its modules import the rest of the package only when a command runs."""
 
+import codecs
+import io
 import logging
 import os
 import signal
@@ -14,6 +16,11 @@ from satgrid_dask.tuning import tune_process
 
 def main() -> None:
     tune_process()
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            # The C locale says nothing of the terminal, and a drafted config must be UTF-8.
+            is_ascii = codecs.lookup(stream.encoding).name == "ascii"
+            stream.reconfigure(encoding="utf-8" if is_ascii else None, errors="backslashreplace")
     from satgrid_dask.cli.app import app
 
     # A batch system's time limit then tidies up as Ctrl-C does.

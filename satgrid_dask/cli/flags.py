@@ -1,5 +1,6 @@
 """The flags that several commands share, and the reading of their values."""
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass, is_dataclass
 from functools import update_wrapper
@@ -90,8 +91,8 @@ def expanded(command: Callable[..., None]) -> Callable[..., None]:
 def numbers(flag: str, text: str, forms: dict[int, str]) -> tuple[Any, ...]:
     """Comma-separated numbers. `forms` shows how each allowed count of them is written."""
     try:
-        values = [float(part) for part in text.replace("−", "-").split(",")]
-    except ValueError:
+        values = [_number(part) for part in text.replace("−", "-").split(",")]
+    except (ValueError, ZeroDivisionError):
         values = []
     if len(values) not in forms:
         raise ConfigError(
@@ -100,8 +101,13 @@ def numbers(flag: str, text: str, forms: dict[int, str]) -> tuple[Any, ...]:
     return tuple(values)
 
 
+def _number(text: str) -> float:
+    above, slash, below = text.partition("/")
+    return float(above) / float(below) if slash else float(above)
+
+
 def cell_size(text: str) -> tuple[float, float]:
-    values = numbers("--res", text, {1: "DEGREES", 2: "DLAT,DLON"})
+    values = numbers("--res", re.sub("[xX×]", ",", text), {1: "DEGREES", 2: "DLAT,DLON"})
     if len(values) == 2 and values[0] == 0:
         raise ConfigError(f"--res {text} gives cells of no height. Write decimals with a point.")
     return values[0], values[-1]

@@ -19,7 +19,9 @@ def submit(
     folder: Annotated[
         str | None, valued("DIR", "Search here, instead of the source's folder.")
     ] = None,
-    res: Annotated[str, valued("DEG|DLAT,DLON", "Cell size in degrees.")] = "1",
+    res: Annotated[
+        str, valued("DEG|DLAT,DLON", "Cell size in degrees: 0.1, 1/12 or 0.5x0.625.")
+    ] = "1",
     bbox: Annotated[
         str, valued("W,S,E,N", "The grid's edges. W > E crosses the dateline.")
     ] = "-180,-90,180,90",

@@ -6,11 +6,12 @@ from pathlib import Path
 
 from satgrid_dask.config.tables import build_source
 from satgrid_dask.config.text import MAX_CONFIG_BYTES, parse_tables
-from satgrid_dask.errors import ConfigError, SatgridWarning, did_you_mean
+from satgrid_dask.errors import ConfigError, SatgridWarning, did_you_mean, shortened
 from satgrid_dask.redaction import redact
 from satgrid_dask.spec.source import Source
 from satgrid_dask.storage import is_url
 
+_LONGEST_MESSAGE = 1000  # it may quote any part of the config
 _PACKAGE = Path(__file__).parents[1]
 # A wheel holds the presets inside the package, a checkout beside it.
 _PRESETS = (_PACKAGE if (_PACKAGE / "configs").is_dir() else _PACKAGE.parent) / "configs"
@@ -39,9 +40,11 @@ def load_config(
     try:
         source, remarks = build_source(name, parse_tables(content))
     except ConfigError as error:
-        raise ConfigError(f"{given}: {error}") from None
+        raise ConfigError(f"{given}: {shortened(str(error), _LONGEST_MESSAGE)}") from None
     for remark in remarks:
-        warnings.warn(f"{given}: {remark}", SatgridWarning, stacklevel=3)
+        warnings.warn(
+            f"{given}: {shortened(remark, _LONGEST_MESSAGE)}", SatgridWarning, stacklevel=3
+        )
     if folder is None:
         return source
     if not os.fspath(folder):

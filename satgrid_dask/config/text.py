@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from satgrid_dask.errors import ConfigError
+from satgrid_dask.spec.limits import MAX_CONFIG_DEPTH
 
 MAX_CONFIG_BYTES = 1_000_000
 
@@ -19,6 +20,8 @@ _MARKS = (
 )
 _DATA_SIGNATURES = (b"\x89HDF", b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x0e\x03\x13\x01", b"PK\x03")
 _TYPOGRAPHY = str.maketrans("“”„‘’−\u00a0\u202f", '"""\'\'-  ', "\u200b\ufeff\x1a")
+_TEXT_OR_COMMENT = re.compile(r""""(?:[^"\\\n]|\\.)*+"?|'[^'\n]*+'?|#.*""")
+_TOO_DEEP = f"This is no config: it is nested too deeply. The limit is {MAX_CONFIG_DEPTH} levels."
 _HINTS = (
     (r"\\", "In double quotes a backslash is an escape: write paths with / or in single quotes."),
     (r"[=:]\s*[-+]?\d+,\d", "Write numbers with a decimal point and no comma."),
@@ -65,9 +68,13 @@ def _parse(text: str) -> dict[str, Any]:
     try:
         if text.lstrip().startswith(("{", "//", "/*")):
             return json.loads(text, object_pairs_hook=_without_repeats)
+        # tomllib's time grows with the square of a dotted key's parts.
+        keys = re.split(r"[=,\n]", _TEXT_OR_COMMENT.sub("", text))
+        if (deepest := max(keys, key=lambda key: key.count("."))).count(".") > MAX_CONFIG_DEPTH:
+            raise ConfigError(f"{_TOO_DEEP} See `{deepest.strip()[:40]}…`.")
         return tomllib.loads(text)
     except RecursionError:
-        raise ConfigError("This is no config: its lists are nested too deeply.") from None
+        raise ConfigError(_TOO_DEEP) from None
     except ConfigError:
         raise
     except ValueError as error:
@@ -95,11 +102,13 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return table
 
 
-def _strings(value: Any) -> Iterator[str]:
+def _strings(value: Any, depth: int = 0) -> Iterator[str]:
+    if depth > MAX_CONFIG_DEPTH:
+        raise ConfigError(_TOO_DEEP)
     if isinstance(value, str):
         yield value
     elif isinstance(value, dict):
-        yield from _strings([*value, *value.values()])
+        yield from _strings([*value, *value.values()], depth)
     elif isinstance(value, list):
         for each in value:
-            yield from _strings(each)
+            yield from _strings(each, depth + 1)

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from satgrid_dask.engine.late_units import LateUnits, settle
 from satgrid_dask.engine.report import FileReport
 from satgrid_dask.engine.tree import T, branches
 from satgrid_dask.reduce.columns import Columns
@@ -34,7 +35,11 @@ def partials_in(pieces: Iterable[Piece], slots: Iterable[int]) -> list[Partial]:
 
 
 def reports_in(pieces: Iterable[Piece]) -> dict[int, FileReport]:
-    return {number: report for piece in pieces for number, report in piece.reports.items()}
+    reports = {number: report for piece in pieces for number, report in piece.reports.items()}
+    units: LateUnits = {}
+    for report in reports.values():  # a lazy result has no other place where its files meet
+        settle(units, report.units)
+    return reports
 
 
 def cut(parts: Sequence[Partial], band: Window, columns: Columns) -> list[Partial]:

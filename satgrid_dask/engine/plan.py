@@ -14,6 +14,7 @@ from satgrid_dask.engine.report import Outcomes
 from satgrid_dask.engine.sectors import choose_sectors
 from satgrid_dask.engine.tasks import GAP, KEPT, WANTED, Context, Reading, bbox_for, request_for
 from satgrid_dask.engine.tree import place_of
+from satgrid_dask.errors import ConfigError
 from satgrid_dask.footprints import in_expressions
 from satgrid_dask.grids.kinds import grid_for
 from satgrid_dask.redaction import redact
@@ -39,6 +40,7 @@ class Plan:
         self.finaliser = finaliser = finaliser_for(probe.variables, job.settings, min_count)
         groups = self.axis.groups.with_units(partial(_units_of, job, probe))
         self.sectors = choose_sectors(self.grid, finaliser.columns, memory_per_thread, len(groups))
+        self.cautions = self._check_layers(memory_per_thread)
         self.schema = schema_for(
             finaliser.fields, self.grid, self.bins, record_of(job), job.layout, groups
         )
@@ -48,12 +50,30 @@ class Plan:
             for each in slots:
                 self._files_of_slot[each].append(number)
 
+    def _check_layers(self, memory: int) -> list[str]:
+        """A sector is at least one chunk, however many layers each of its cells has."""
+        deepest = max(self.probe.variables, key=lambda each: each.layers)
+        memory = max(memory, _PROCESS_BYTES)
+        if deepest.layers == 1 or self.sectors.dense_bytes <= memory:
+            return []
+        surely = 4 * deepest.layers * math.prod(map(min, self.grid.chunk_shape, self.grid.shape))
+        message = (
+            f"{deepest.name} has {deepest.layers:,} layers in {self.probe.described_by}. On this "
+            f"grid a thread needs {format_bytes(surely)} to "
+            f"{format_bytes(surely + self.sectors.dense_bytes)} for them, and has "
+            f"{format_bytes(memory)}. Use fewer cells or fewer workers, or take single layers "
+            "under [derive]."
+        )
+        if surely > memory:
+            raise ConfigError(message)
+        return [message]
+
     @property
     def warnings(self) -> list[str]:
         """For callers that give no report."""
         skipped = [f"{path} is skipped: {why}" for path, why in self.outcomes.reasons]
         more = [f"{len(skipped) - 5:,} more files are skipped."] if len(skipped) > 5 else []
-        return [*map(redact, self.probe.slots.warnings), *skipped[:5], *more]
+        return [*map(redact, (*self.probe.slots.warnings, *self.cautions)), *skipped[:5], *more]
 
     def files_of_bin(self, time_bin: int) -> list[int]:
         """Without those that have turned out to lie elsewhere."""

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from satgrid_dask.display import html_table, text_table
+from satgrid_dask.engine.late_units import LateUnits, settle
 from satgrid_dask.errors import InputError, SatgridError
 from satgrid_dask.find.finder import Discovery
 from satgrid_dask.redaction import redact
@@ -21,6 +22,7 @@ class FileReport:
     warnings: tuple[str, ...] = ()
     skipped: str | None = None  # why the whole file was left out
     extent: Extent = None
+    units: LateUnits = field(default_factory=dict)
 
 
 class Report(dict[str, Any]):
@@ -69,6 +71,7 @@ class Outcomes:
     def __init__(self, found: Discovery) -> None:
         self.files, self._passed_over = found.files, found.passed_over
         self.skipped: set[int] = set()
+        self.units: LateUnits = {}
         self._reports: dict[int, FileReport] = {}
 
     def record(self, number: int, report: FileReport) -> None:
@@ -77,6 +80,7 @@ class Outcomes:
                 self.files[number].path,
                 "it failed after some time bins had used it, so it cannot be skipped whole",
             )
+        settle(self.units, report.units)
         self._reports[number] = report
         if report.skipped:
             self.skipped.add(number)

@@ -14,6 +14,7 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
 
+from satgrid_dask.engine.late_units import settle
 from satgrid_dask.engine.plan import Plan
 from satgrid_dask.engine.tasks import traits
 from satgrid_dask.errors import OutputError
@@ -110,6 +111,8 @@ class History:
             )
         now = [mark_of(plan, number) for number in range(len(plan.bins))]
         staged, redone = _unchanged(self._staged, now), _unchanged(done, now)
+        for record in (self._ledger or {}, *self._staged.values()):
+            settle(plan.outcomes.units, record.get("units", {}))
         stored, warnings = _still_stored(plan, earlier, now)
         if self._staged or redone:
             self._staging.keep_only({*staged, *redone})
@@ -167,10 +170,17 @@ def mark_of(plan: Plan, time_bin: int) -> Mark:
     }
 
 
+def late_units_of(plan: Plan) -> dict[str, Any]:
+    """For the ledger and the marks, so that a later run's files must agree with these too."""
+    known = {what: (u, path.rpartition("/")[2]) for what, (u, path) in plan.outcomes.units.items()}
+    return {"units": known} if known else {}
+
+
 def ledger_of(plan: Plan, marks: dict[int, Mark]) -> dict[str, Any]:
     return {
         "format_version": format_of(identity_of(plan)),
         "identity": identity_of(plan),
+        **late_units_of(plan),
         "bins": [marks[number] for number in range(len(plan.bins))],
         "times": {
             _identify(plan.outcomes.files[number]): extent and [*map(datetime.isoformat, extent)]

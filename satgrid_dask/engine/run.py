@@ -18,7 +18,7 @@ from satgrid_dask.engine.pieces import Piece
 from satgrid_dask.engine.plan import Plan
 from satgrid_dask.engine.probe import NO_GUESSES, Probe, probe
 from satgrid_dask.engine.report import FileReport, NothingGridded, Outcomes, Report
-from satgrid_dask.engine.resume import History, Mark, ledger_of, mark_of
+from satgrid_dask.engine.resume import History, Mark, late_units_of, ledger_of, mark_of
 from satgrid_dask.find.finder import Finder
 from satgrid_dask.find.folders import FolderFinder
 from satgrid_dask.grids.kinds import grid_for
@@ -116,7 +116,7 @@ class _Run:
                 self._run_wave_in_sectors()
             self._check_guesses()
         standing, kept = self._standing, len(self._standing.marks)
-        warnings = [*self._warnings, *standing.warnings]
+        warnings = [*self._warnings, *self._plan.cautions, *standing.warnings]
         report = outcomes.report(warnings, len(self._plan.bins) - kept, kept)
         if not report["footprints"]["gridded"]:
             if not any(mark["files"] for mark in standing.marks.values()):
@@ -226,4 +226,5 @@ class _Run:
         self._bands_written[time_bin] += 1
         if self._bands_written[time_bin] == self._bands_per_bin:
             self._marks[time_bin] = mark_of(self._plan, time_bin)
-            self._staging.mark_finished(time_bin, self._marks[time_bin], self._began)
+            mark = self._marks[time_bin] | late_units_of(self._plan)
+            self._staging.mark_finished(time_bin, mark, self._began)

@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from satgrid_dask.engine.late_units import LateUnits
 from satgrid_dask.engine.parking import Parked, Parking, Portion
 from satgrid_dask.engine.pieces import Piece, Subtree, cut, partials_in, reports_in
 from satgrid_dask.engine.report import FileReport
@@ -90,6 +91,8 @@ def grid_files(context: Context, readings: Sequence[Reading], sector: int) -> Pi
     def piece_of(reading: Reading) -> Piece:
         placed = or_skip(context.keep_going, _place, context, reading.path, context.request)
         if isinstance(placed, FileReport):
+            if context.warn_at_once:
+                _warn(redact(f"{reading.path} is skipped: {placed.skipped}"))
             return Piece(reports={reading.number: placed})
         return Piece(_spread_by_slot(context, reading, placed[0]), {reading.number: placed[1]})
 
@@ -119,8 +122,13 @@ def grid_sector(context: Context, readings: Sequence[Reading], sector: int) -> P
         if context.job.rule is None:  # a rule looks at the file as a whole
             bbox = bbox_for(context.job, context.grid, window)
             request = replace(request, span=reading.portion, bbox=bbox)
-        placement, _ = _place(context, reading.path, request)
-        return Piece(_spread_by_slot(context, reading, placement.within(window)))
+        try:
+            placement, report = _place(context, reading.path, request)
+        except NoData as error:  # only a lazy result has not placed its files before
+            _warn(f"{error.path} is skipped: {error.reason}")
+            return Piece()
+        reports = {reading.number: report} if context.warn_at_once else {}
+        return Piece(_spread_by_slot(context, reading, placement.within(window)), reports)
 
     return _subtree(context, sector).merged(readings, piece_of)
 
@@ -208,8 +216,9 @@ def _place(context: Context, path: str, request: ReadRequest) -> tuple[Placement
         dropped.update(lost)
     placement, lost = context.grid.place(footprints, settings)
     dropped.update(lost)
+    units = _late_units(context, path, granule.variables)
     return placement, FileReport(
-        granule.read, dict(dropped), granule.warnings, extent=granule.extent
+        granule.read, dict(dropped), granule.warnings, extent=granule.extent, units=units
     )
 
 
@@ -229,6 +238,15 @@ def _check_variables(context: Context, path: str, variables: Sequence[Variable])
                     f"The files differ in the {subject}: {here!r} in {path} but "
                     f"{there[what]!r} in {context.described_by}. Grid them in separate jobs."
                 )
+
+
+def _late_units(context: Context, path: str, variables: Sequence[Variable]) -> LateUnits:
+    return {
+        _UNITS_OF + of: (canonical_units(units), redact(path))
+        for own, expected in zip(variables, context.variables, strict=True)
+        for of, units in own.related_units.items()
+        if of not in expected.related_units
+    }
 
 
 def traits(variable: Variable) -> dict[str, Any]:

@@ -11,6 +11,7 @@ from satgrid_dask.read.converting import Converter
 from satgrid_dask.read.decoding.codec import Codec, attribute, text_attribute
 from satgrid_dask.read.decoding.comparing import holds
 from satgrid_dask.read.decoding.units import canonical_units
+from satgrid_dask.read.doubts import check_gridded
 from satgrid_dask.read.expressions.in_file import Expressions
 from satgrid_dask.read.fields import FileField, Lookup
 from satgrid_dask.read.formats.file import Rows, Unusable
@@ -49,6 +50,8 @@ class Channels:
             name: self._field(f"[grid] {name}", path, source.decoding_of(path, name))
             for name, path in source.grid.items()
         }
+        for name, field in self._fields.items():
+            check_gridded(lookup, name, field, units_of(field))
         wanted = source.uncertainty if request.uncertainty else {}
         self._sigmas = {name: self._sigma(name) for name in source.grid if name in wanted}
         self._indices = VEGETATION_INDICES if source.options.vegetation_indices else ()

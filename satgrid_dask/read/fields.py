@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from satgrid_dask.errors import did_you_mean
-from satgrid_dask.read.decoding.codec import Codec, codec_for, doubt_about_scale
+from satgrid_dask.read.decoding.codec import Codec, codec_for
 from satgrid_dask.read.decoding.fills import undeclared_fills
 from satgrid_dask.read.formats.file import Array, Empty, File, Rows, Unusable
 from satgrid_dask.read.swath import Fit, Swath, fit
@@ -93,8 +93,8 @@ class Lookup:
     def codec(self, array: Array, override: Decoding | None = None) -> Codec:
         override = override or self.source.decoding_of(array.path)
         codec = codec_for(array, self.file, override)
-        if override.scale_factor is None and (doubt := doubt_about_scale(array, codec)):
-            self.warn(doubt)
+        if codec.doubt:
+            self.warn(codec.doubt)
         return codec
 
     def fit(self, array: Array, swath: Swath, transposed: bool = False) -> Fit:
@@ -127,7 +127,8 @@ class Lookup:
         if field.fit.extra is not None:
             raise Unusable(
                 f"{key}: {path!r} has {field.fit.width} values for each footprint "
-                f"{array.outline}, and one is needed."
+                f"{array.outline}, and one is needed. If each is an observation of its own, set "
+                "layers_as_footprints = true under [options]."
             )
         return field
 

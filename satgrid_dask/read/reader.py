@@ -9,6 +9,7 @@ from satgrid_dask.read.channels import Channels, units_of
 from satgrid_dask.read.decoding.codec import Codec, text_attribute
 from satgrid_dask.read.decoding.comparing import holds
 from satgrid_dask.read.decoding.time_units import milliseconds, moment_at
+from satgrid_dask.read.doubts import check_filter
 from satgrid_dask.read.expressions.in_file import Expressions
 from satgrid_dask.read.expressions.positions import centres
 from satgrid_dask.read.fields import FileField, Lookup
@@ -73,6 +74,8 @@ class _Reading:
             for each in source.filters
             if each.path != LOCAL_SOLAR_TIME
         }
+        for each in source.filters:
+            check_filter(self._lookup, each)
         weight = source.weight
         self._weight = self._single("[weight] variable", weight.variable) if weight else None
         self._has_radius = request.geometry == "circles" and source.has_radius

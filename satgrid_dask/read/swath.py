@@ -19,6 +19,8 @@ class Swath:
     origin: str  # the variable that it was taken from
     names: Callable[[], Dims]  # a call, because names are slow to look up and seldom needed
     nested: bool = False  # a variable may be coarser by a whole factor, as MODIS's 1 km ones are
+    # Where each place is observed several times: the places, and the one of each footprint.
+    places: "tuple[Swath, Callable[[Rows], np.ndarray]] | None" = None
 
     @classmethod
     def of(cls, array: Array, without: int | None = None) -> "Swath":

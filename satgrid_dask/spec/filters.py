@@ -4,8 +4,11 @@ import math
 import re
 from typing import Any, Literal
 
-from satgrid_dask.errors import ConfigError
+from pydantic import Field
+
+from satgrid_dask.errors import ConfigError, shortened
 from satgrid_dask.spec.base import Spec
+from satgrid_dask.spec.limits import MAX_FILTER_VALUES
 
 LOCAL_SOLAR_TIME = "local_solar_time"  # a path that stands for hours in [0, 24)
 
@@ -18,11 +21,9 @@ _NUMBER = rf"[-+]?(?:{_WHOLE}|(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:e[-+]?[0-9]+)?)
 _NAME = r"[a-z_/][\w/]*"
 _SUBJECT = rf"(?:x\b ?)?(?:& ?(?P<mask>{_WHOLE}) ?)?"
 _COMPARISON = re.compile(rf"{_SUBJECT}(?P<sign>[<>=!]=|=[<>]|<>|[<>=]) ?(?P<number>{_NUMBER})")
-_MEMBERSHIP = re.compile(
-    rf"{_SUBJECT}in\b ?[\[({{]? ?(?P<list>{_NUMBER}(?: ?, ?{_NUMBER})*) ?[\])}}]?"
-)
+_MEMBERSHIP = re.compile(rf"{_SUBJECT}(?P<not>not )?in\b ?[\[({{]?(?P<list>[^\])}}]+)[\])}}]?")
 _RANGE = re.compile(rf"({_NUMBER}) ?([<>]=?) ?({_NAME}) ?([<>]=?) ?({_NUMBER})")
-_FORMS = '"< 80", ">= 0.4", "!= 3", "1600 < x < 2200", "in 0, 1" or "& 3 == 0"'
+_FORMS = '"< 80", ">= 0.4", "!= 3", "1600 < x < 2200", "in 0, 1", "not in 2, 3" or "& 3 == 0"'
 
 
 class Comparison(Spec):
@@ -42,6 +43,8 @@ class Filter(Spec):
 
     path: str
     comparisons: tuple[Comparison, ...]
+    # What its ranges call the value. They change no result, and so are not stored.
+    names: tuple[str, ...] = Field((), exclude=True, repr=False)
 
     @property
     def label(self) -> str:
@@ -61,12 +64,17 @@ def parse_filter(path: str, conditions: Any) -> Filter:
     try:
         if not clauses:
             raise ValueError(f"it holds no condition, such as {_FORMS}.")
+        if sum(clause.count(",") + 1 for clause in clauses) > MAX_FILTER_VALUES:
+            raise ValueError(f"it is over the limit of {MAX_FILTER_VALUES:,} values.")
         comparisons = [each for clause in clauses for each in _parse(clause.strip())]
         if len({c.operands for c in comparisons if c.operator == "==" and c.mask is None}) > 1:
             raise ValueError('all its conditions must hold at once. For a choice, write "in 0, 1".')
     except ValueError as error:
-        raise ConfigError(f"The filter {path} = {conditions!r} is wrong: {error}") from None
-    return Filter(path=path, comparisons=tuple(comparisons))
+        shown = f"{shortened(path)} = {shortened(repr(conditions))}"
+        raise ConfigError(f"The filter {shown} is wrong: {shortened(str(error), 400)}") from None
+    ranges = (_RANGE.fullmatch(clause.strip().translate(_SIGNS)) for clause in clauses)
+    names = tuple(match[3] for match in ranges if match and match[3] != "x")
+    return Filter(path=path, comparisons=tuple(comparisons), names=names)
 
 
 def _parse(clause: str) -> list[Comparison]:
@@ -74,7 +82,11 @@ def _parse(clause: str) -> list[Comparison]:
     if re.fullmatch(_NUMBER, clause):
         return [_compare("==", [clause])]
     if match := _MEMBERSHIP.fullmatch(clause):
-        return [_compare("in", match["list"].split(","), match["mask"])]
+        numbers = [each.strip() for each in match["list"].split(",")]
+        if all(re.fullmatch(_NUMBER, each) for each in numbers):
+            if match["not"]:
+                return [_compare("!=", [each], match["mask"]) for each in numbers]
+            return [_compare("in", numbers, match["mask"])]
     if match := _COMPARISON.fullmatch(clause):
         sign = _SPELLINGS.get(match["sign"], match["sign"])
         return [_compare(sign, [match["number"]], match["mask"])]
@@ -85,7 +97,7 @@ def _parse(clause: str) -> list[Comparison]:
         return [_compare(_MIRRORED[match[2]], [match[1]]), _compare(match[4], [match[5]])]
     if re.search(r"\d,\d", clause):
         raise ValueError("write numbers with a decimal point and no comma, as in 0.75 or 1600.")
-    raise ValueError(f"{clause!r} is none of the forms {_FORMS}.")
+    raise ValueError(f"{shortened(clause, 80)!r} is none of the forms {_FORMS}.")
 
 
 def _compare(operator: Any, numbers: list[str], mask: str | None = None) -> Comparison:

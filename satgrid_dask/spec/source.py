@@ -28,7 +28,7 @@ RADIUS_UNITS = {
     for spelling in spellings.split()
 }
 
-_BAND_PLACES = {"red": 0, "nir": 1, "blue": 2, "swir": 4}  # in [grid], as MODIS numbers them
+BAND_PLACES = {"red": 0, "nir": 1, "blue": 2, "swir": 4}  # in [grid], as MODIS numbers them
 _OUTPUT_NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_.+ -]{0,199}(?<![. ])")
 COORDINATE_NAMES = ("lat", "lon", "time", "lat_bnds", "lon_bnds", "time_bnds", "crs", "bnds")
 _RESERVED = (*COORDINATE_NAMES, "weight", "n", "zarr.json")
@@ -87,6 +87,7 @@ class SourceOptions(Decoding):
     radius: float | None = Field(default=None, gt=0)
     radius_unit: Literal["degrees", "km", "m"] = "degrees"
     transpose_data: bool = False
+    layers_as_footprints: Annotated[bool, Since(2)] = False
     min_count: int | None = Field(default=None, ge=0)
     min_nir_reflectance: float | None = None
     modis_pixels: int | None = Field(default=None, ge=1, le=MAX_MODIS_PIXELS)
@@ -210,7 +211,7 @@ class Source(Spec):
 
     def band(self, band: str) -> str:
         """The name in [grid] of the red, nir, blue or swir band."""
-        key, place = f"vegetation_{band}", _BAND_PLACES[band]
+        key, place = f"vegetation_{band}", BAND_PLACES[band]
         name = getattr(self.options, key)
         if name is None and place >= len(self.grid):
             raise ValueError(
@@ -238,7 +239,7 @@ class Source(Spec):
         self._check_units()
         self._check_references()
         self._check_geolocation()
-        for band in _BAND_PLACES:
+        for band in BAND_PLACES:
             floored = band == "nir" and self.options.min_nir_reflectance is not None
             named = getattr(self.options, f"vegetation_{band}") is not None
             if self.options.vegetation_indices or floored or named:

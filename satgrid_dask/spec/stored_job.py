@@ -12,6 +12,7 @@ from satgrid_dask.redaction import redact
 from satgrid_dask.spec.base import Since, Spec
 from satgrid_dask.spec.expressions import one_spelling
 from satgrid_dask.spec.job import Job
+from satgrid_dask.spec.source import BAND_PLACES
 
 # Where the files lie and what computes the result change no value.
 _INCIDENTAL = ("files", "source.name", "source.folder", "source.file_pattern", "settings.backend")
@@ -68,7 +69,19 @@ def differences(one: Any, other: Any, ignored: Collection[str] = ()) -> list[tup
         elif a != b:
             yield key, _shown(a), _shown(b)
 
-    return list(compare(completed(one), completed(other), ()))
+    one, other = (_with_bands_named(completed(each)) for each in (one, other))
+    return list(compare(one, other, ()))
+
+
+def _with_bands_named(record: dict[str, Any]) -> dict[str, Any]:
+    """A band that has no name goes by its place in [grid], whose order counts for nothing else."""
+    source = record.get("source") or {}
+    options, names = source.get("options") or {}, list(source.get("grid") or ())
+    for band, place in BAND_PLACES.items():
+        floored = band == "nir" and options.get("min_nir_reflectance") is not None
+        if (options.get("vegetation_indices") or floored) and place < len(names):
+            options[f"vegetation_{band}"] = options.get(f"vegetation_{band}") or names[place]
+    return record
 
 
 def _shown(value: Any) -> str:

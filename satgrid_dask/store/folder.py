@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shutil
 import uuid
 from collections.abc import Iterator, Mapping
@@ -11,6 +12,9 @@ from typing import Any
 
 from satgrid_dask.errors import OutputError, SatgridError
 from satgrid_dask.storage import filesystem, is_url
+
+# What file managers and NFS leave in any folder.
+_LITTER = re.compile(r"\._|\.nfs|(?:\.DS_Store|\.directory|Thumbs\.db|desktop\.ini)$")
 
 
 @contextmanager
@@ -50,7 +54,7 @@ class Folder:
 
     def names(self) -> list[str]:
         try:
-            return sorted(os.listdir(self.path))
+            return sorted(name for name in os.listdir(self.path) if not _LITTER.match(name))
         except (FileNotFoundError, NotADirectoryError):
             return []
 
@@ -117,7 +121,7 @@ class Folder:
             return
         for name in sorted(self.names(), key=lambda name: _rank(name, last)):
             (self / name).move_into(other / name, last)
-        os.rmdir(self.path)
+        self.remove()
 
 
 class _Remote(Folder):
@@ -135,7 +139,8 @@ class _Remote(Folder):
             paths = {each.rstrip("/") for each in fs.ls(root, detail=False)} - {root}
         except FileNotFoundError:
             return []
-        return sorted(each.rpartition("/")[2] for each in paths)
+        names = (each.rpartition("/")[2] for each in paths)
+        return sorted(name for name in names if not _LITTER.match(name))
 
     def read(self, name: str) -> bytes | None:
         fs, path = self._locate(name)

@@ -61,3 +61,26 @@ def test_only_a_filter_may_lack_units_in_one_file(tmp_path, units):
     assert mean_of_two(tmp_path, FILTER, units) == 1.5
     with pytest.raises(sg.SatgridError, match=r"\[weight\] variable 'q'"):
         mean_of_two(tmp_path, WEIGHT, units)
+
+
+def test_units_that_the_first_file_lacks_must_agree_in_the_others(tmp_path):
+    assert mean_of_two(tmp_path, FILTER, [None, "hPa", "hPa"]) == 2
+    with pytest.raises(sg.SatgridError, match=r"'q': 'Pa' in .*0703\.nc but 'hPa' in .*0702\.nc"):
+        mean_of_two(tmp_path, FILTER, [None, "hPa", "Pa"])
+
+
+@pytest.mark.parametrize("first_stop", [None, "2021-07-02"])
+def test_they_must_agree_across_bins_and_runs_too(tmp_path, client, first_stop):
+    def submit(stop):
+        days = sg.TimeSpec("2021-07-01", stop, "1d")
+        options = {"files": sorted(tmp_path.glob("*.nc")), "resume": True, "method": "center"}
+        out = tmp_path / "o.zarr"
+        sg.submit(tmp_path / "c.toml", sg.GridSpec(10), days, out=out, client=client, **options)
+
+    with pytest.raises(sg.SatgridError):
+        mean_of_two(tmp_path, FILTER, [None, "hPa", "Pa"])
+    if first_stop:
+        submit(first_stop)
+    for _ in range(2):  # the second finds the bins that the first finished
+        with pytest.raises(sg.SatgridError, match=r"differ in the units of the \[filter\]"):
+            submit("2021-07-03")

@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 
 from satgrid_dask.read.decoding.fills import is_usual_fill
+from satgrid_dask.read.decoding.scale_rules import DIVISORS, Rule, scale_rule
 from satgrid_dask.read.formats.file import DEFAULT_FILLS, Array, File, Unusable
 from satgrid_dask.spec.source import Decoding
 
 # NetCDF's default fill for floats is 9.969e36. It turns up rounded, and beside a declared fill.
 FLOAT_CEILING = 9.9e36
 _OTHER_SCALES = ("slope", "scale", "factor", "gain")  # some multiply, some divide
-_DIVISORS = {10**power for power in range(1, 7)}
 
 
 @dataclass(frozen=True)
@@ -29,6 +29,7 @@ class Codec:
     high: Any
     scale: Fraction = Fraction(1)
     offset: Fraction = Fraction(0)
+    doubt: str | None = None  # a warning, if scale and offset may have been meant otherwise
 
     @property
     def is_packed(self) -> bool:
@@ -101,7 +102,7 @@ def codec_for(array: Array, file: File, override: Decoding) -> Codec:
     dtype = array.dtype
     if dtype.kind == "i" and text_attribute(array, "_Unsigned").lower() == "true":
         dtype = np.dtype(f"u{dtype.itemsize}")
-    scale, offset = _packing(array, file, override)
+    scale, offset, doubt = _packing(array, file, override)
     low, high, fills = -math.inf, math.inf, []
     if not override.ignore_declared:
         low, high = _valid_range(array, dtype, scale, offset)
@@ -118,7 +119,7 @@ def codec_for(array: Array, file: File, override: Decoding) -> Codec:
     else:
         ends = np.iinfo(dtype)
         low, high = math.ceil(max(low, ends.min)), math.floor(min(high, ends.max))
-    return Codec(dtype, _stored_forms(fills, dtype), low, high, scale, offset)
+    return Codec(dtype, _stored_forms(fills, dtype), low, high, scale, offset, doubt)
 
 
 def decimal(number: Any) -> Fraction:
@@ -130,24 +131,6 @@ def decimal(number: Any) -> Fraction:
     if float(single) == float(number) and np.float32(short := f"{single:.6g}") == single:
         return Fraction(short)
     return Fraction(repr(float(number)))
-
-
-def doubt_about_scale(array: Array, codec: Codec) -> str | None:
-    """A warning, if whole numbers may have been meant to be scaled otherwise."""
-    if codec.dtype.kind == "f":
-        return None
-    if codec.scale >= 1000 and codec.scale in _DIVISORS:
-        return (
-            f"{array.path!r} was multiplied by its scale_factor of {codec.scale}. If it came "
-            f"from MODIS, that is a divisor: set scale_factor = {float(1 / codec.scale):g}."
-        )
-    for name in _OTHER_SCALES if codec.scale == 1 else ():
-        if (_numbers(array, name) != 1).any():
-            return (
-                f"{array.path!r} has the attribute {name!r}, which was not applied. "
-                "Set scale_factor under [decode]."
-            )
-    return None
 
 
 @lru_cache(maxsize=1024)
@@ -178,17 +161,41 @@ def _factor(array: Array, given: float | None, default: int, *names: str) -> Fra
     return decimal(numbers[0])
 
 
-def _packing(array: Array, file: File, override: Decoding) -> tuple[Fraction, Fraction]:
+def _packing(array: Array, file: File, override: Decoding) -> tuple[Fraction, Fraction, str | None]:
     scale = _factor(array, override.scale_factor, 1, "scale_factor")
     offset = _factor(array, override.add_offset, 0, "add_offset", "Offset")
     if scale == 0:
         raise Unusable(f"{array.path!r} has a scale_factor of 0. Set scale_factor under [decode].")
-    may_divide = override.scale_factor is None and scale in _DIVISORS and array.dtype.kind != "f"
-    if may_divide and (file.format == "HDF4" or any(s.is_sinusoidal for s in file.structures)):
-        scale = 1 / scale  # MOD09 and MOD13 state what the values were multiplied by
-    if file.format == "HDF4" and override.add_offset is None:
-        offset *= -scale  # HDF4 subtracts its offset before it scales
-    return scale, offset
+    # What the config gives follows CF's rule, whatever the file's own numbers do.
+    own_scale, own_offset = override.scale_factor is None, override.add_offset is None
+    own = (scale if own_scale else Fraction(1)), (offset if own_offset else Fraction(0))
+    rule, is_guess = scale_rule(array, file, *own)
+    doubt = _doubt_about_scale(array, file, scale) if own_scale and rule is Rule.CF else None
+    if is_guess:
+        doubt = (
+            f"{array.path!r} was decoded as {rule.value}. That is a guess: HDF products have "
+            "three rules, and this file does not tell its own. To settle it, set scale_factor "
+            f"and add_offset under [decode], for {Rule.CF.value}."
+        )
+    scale, moved = rule.apply(scale, offset)
+    return scale, moved if own_offset else offset, doubt
+
+
+def _doubt_about_scale(array: Array, file: File, scale: Fraction) -> str | None:
+    if array.dtype.kind == "f":
+        return None
+    if scale >= 1000 and scale in DIVISORS and file.format != "HDF4":
+        return (
+            f"{array.path!r} was multiplied by its scale_factor of {scale}. If it came from "
+            f"MOD09 or MOD13, that is a divisor: set scale_factor = {float(1 / scale):g}."
+        )
+    for name in _OTHER_SCALES if scale == 1 else ():
+        if (_numbers(array, name) != 1).any():
+            return (
+                f"{array.path!r} has the attribute {name!r}, which was not applied. "
+                "Set scale_factor under [decode]."
+            )
+    return None
 
 
 def _as_stored(number: Any, dtype: np.dtype) -> Any:

@@ -19,6 +19,9 @@ def centres(locator: Locator, rows: Rows) -> dict[str, np.ndarray]:
 
 
 def places_in_swath(lookup: Lookup, swath: Swath, rows: Rows) -> dict[str, np.ndarray]:
+    if swath.places:
+        swath, place_of = swath.places
+        rows = place_of(rows)
     shape, index = _shape(lookup, swath), positions(rows)
     return {"scanline": index // math.prod(shape[1:]), "pixel": index % shape[-1]}
 

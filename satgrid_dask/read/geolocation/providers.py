@@ -5,6 +5,7 @@ from satgrid_dask.read.fields import Lookup
 from satgrid_dask.read.geolocation.from_variables import WITHOUT_CORNERS, VariableLocator
 from satgrid_dask.read.geolocation.locator import Locator
 from satgrid_dask.read.geolocation.modis import SinusoidalLocator, TableLocator
+from satgrid_dask.read.geolocation.repeated import with_layers_as_footprints
 from satgrid_dask.read.request import ReadRequest
 
 
@@ -26,6 +27,12 @@ def check_geometry(request: ReadRequest) -> None:
 
 
 def locator_for(lookup: Lookup, path: str, request: ReadRequest) -> Locator:
+    places = _places(lookup, path, request)
+    repeats = lookup.source.options.layers_as_footprints
+    return with_layers_as_footprints(lookup, places) if repeats else places
+
+
+def _places(lookup: Lookup, path: str, request: ReadRequest) -> Locator:
     provider = lookup.source.provider
     for option, user in (("geo_table", "lut"), ("geo_cache", "modis")):
         if getattr(lookup.source.options, option) is not None and provider != user:
