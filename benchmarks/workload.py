@@ -37,6 +37,10 @@ class Workload:
         """The same orbits under ten days' names."""
         return self._once(f"{self.day.name}-x10", lambda to: _repeat(self.orbits, to, 10))
 
+    def month(self) -> Path:
+        """The same orbits under 31 days' names."""
+        return self._once(f"{self.day.name}-x31", lambda to: _repeat(self.orbits, to, 31))
+
     def small_files(self, count: int) -> Path:
         """`count` names for a few orbits of 1,200 footprints."""
 

@@ -35,7 +35,10 @@ def demo(cli, tmp_path_factory):
     return folder / "satgrid-demo"
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+# test_recipes.py runs the recipes, on each product's own files.
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if page.name != "recipes.md"], ids=lambda page: page.name
+)
 def test_examples(page, demo, tmp_path):
     def run(command, **options):
         done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, **options)
