@@ -21,6 +21,7 @@ from satgrid_dask.read.geolocation.outline import rules_out
 from satgrid_dask.read.geolocation.providers import check_geometry, locator_for, needs_corners
 from satgrid_dask.read.request import Granule, Header, ReadRequest
 from satgrid_dask.read.selection import Selection
+from satgrid_dask.read.subsets import check_complete, filters_for
 from satgrid_dask.read.times import local_solar_hours, sounding_times
 from satgrid_dask.spec.filters import LOCAL_SOLAR_TIME
 from satgrid_dask.spec.limits import MAX_FOOTPRINT_DEGREES
@@ -47,7 +48,10 @@ def read_header(path: str, request: ReadRequest, times: bool, variables: bool) -
     def read(file: File) -> Header:
         extent = None
         if times and source.time:
-            extent = _extent(sounding_times(Lookup(file, source), source.time).read())
+            lookup = Lookup(file, source)
+            if not lookup.find(source.time.offset or source.time.variable):
+                check_complete(lookup, path, needs_corners(request))
+            extent = _extent(sounding_times(lookup, source.time).read())
         return Header(extent, _Reading(file, path, request).variables() if variables else ())
 
     return with_file(path, read)
@@ -66,12 +70,14 @@ class _Reading:
         self._request, self._source = request, source
         self._lookup = Lookup(file, source)
         self._extent: Extent = None
+        check_complete(self._lookup, path, needs_corners(request))
+        self._filters = filters_for(self._lookup)
         self._locator = locator_for(self._lookup, path, request)
         self._expressions = Expressions(self._lookup, self._locator, request)
         self.channels = Channels(self._lookup, self._locator, request, self._expressions)
         self._filtered = {
             each.path: self._single("[filter]", each.path)
-            for each in source.filters
+            for each in self._filters
             if each.path != LOCAL_SOLAR_TIME
         }
         for each in source.filters:
@@ -176,7 +182,7 @@ class _Reading:
             selection.keep((kept >= start) & (kept < stop), "outside_time_range")
 
     def _apply_filters(self, selection: Selection) -> None:
-        for each in self._source.filters:
+        for each in self._filters:
             if each.path == LOCAL_SOLAR_TIME:
                 lat, lon = self._locator.centres(selection.rows)
                 lon = np.where(located(lat, lon), lon, np.nan)

@@ -16,6 +16,7 @@ from satgrid_dask.read.decoding.time_units import (
 from satgrid_dask.read.fields import Lookup
 from satgrid_dask.read.formats.file import Array, MemoryArray, Unusable
 from satgrid_dask.read.swath import Swath, long_axes
+from satgrid_dask.read.time_parts import attribute_array, joined_times
 from satgrid_dask.spec.source import SoundingTime
 
 _EPOCHS = {"tai": milliseconds(datetime(1993, 1, 1)), "gps": milliseconds(datetime(1980, 1, 6))}
@@ -26,11 +27,7 @@ _CALENDARS = ("", "standard", "gregorian", "proleptic_gregorian", "utc", "tai")
 
 def sounding_times(lookup: Lookup, spec: SoundingTime) -> MemoryArray:
     """Whole milliseconds of UTC since 1970, NaN where missing, in the shape they have on file."""
-    array = lookup.array("[time] variable", spec.variable)
-    if array.dtype == object:
-        times, epoch = _parse_texts(array, spec), None
-    else:
-        times, epoch = _decode_numbers(lookup, array, spec)
+    array, times, epoch = _without_offset(lookup, spec)
     scale = spec.scale or _evident_scale(array, epoch)
     if spec.offset is not None:
         offset = lookup.array("[time] offset", spec.offset)
@@ -51,11 +48,25 @@ def local_solar_hours(times: np.ndarray, lon: np.ndarray) -> np.ndarray:
     return np.rint(times + lon.astype(np.float64) * 240_000) % 86_400_000 / 3_600_000
 
 
+def _without_offset(lookup: Lookup, spec: SoundingTime) -> tuple[Array, np.ndarray, float | None]:
+    if spec.variable.endswith("*"):
+        joined = joined_times(lookup, spec)
+        return joined, joined.read(), None
+    if spec.variable.startswith("@"):
+        array = attribute_array(lookup, spec.variable[1:])
+    else:
+        array = lookup.array("[time] variable", spec.variable)
+    if array.dtype == object:
+        return array, _parse_texts(array, spec), None
+    return array, *_decode_numbers(lookup, array, spec)
+
+
 def _parse_texts(array: Array, spec: SoundingTime) -> np.ndarray:
     if spec.units or spec.scale not in (None, "utc"):
         raise Unusable(f"[time]: {array.path!r} holds text, so it takes neither units nor scale.")
     texts = array.read().reshape(-1).tolist()
-    parsed = {text: parse_instant(text) for text in dict.fromkeys(texts)}
+    # SMAP writes *** where its milliseconds round up to 1000.
+    parsed = {text: parse_instant(text.replace(".***", ".999")) for text in dict.fromkeys(texts)}
     written = [text for text in parsed if text.strip()]
     if written and all(map(math.isnan, parsed.values())):
         raise Unusable(f"[time]: {array.path!r} holds {written[0]!r}, which is no ISO 8601 time.")

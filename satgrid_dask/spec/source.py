@@ -99,11 +99,17 @@ class SourceOptions(Decoding):
     geo_provider: Literal["auto", "variables", "lut", "modis"] = "auto"
     geo_table: str | None = None
     geo_cache: str | None = None
+    optional_filters: Annotated[tuple[str, ...], Since(2)] = ()  # paths that a file may lack
 
     @field_validator("radius_unit", mode="before")
     @classmethod
     def _short_unit(cls, unit: Any) -> Any:
         return RADIUS_UNITS.get(str(unit).strip().lower(), unit)
+
+    @field_validator("optional_filters", mode="before")
+    @classmethod
+    def _listed(cls, paths: Any) -> Any:
+        return (paths,) if isinstance(paths, str) else paths
 
     @field_validator("geo_table", "geo_cache")
     @classmethod
@@ -318,6 +324,11 @@ class Source(Spec):
                     f"[decode]: {key!r} is neither a name in [grid] nor a path that the config "
                     f"uses.{did_you_mean(key, known)}"
                 )
+        filtered = [each.path for each in self.filters if each.path != LOCAL_SOLAR_TIME]
+        for path in self.options.optional_filters:
+            if path not in filtered:
+                hint = did_you_mean(path, filtered)
+                raise ValueError(f"optional_filters: {path!r} is not a path in [filter].{hint}")
         if self.time is None and any(each.path == LOCAL_SOLAR_TIME for each in self.filters):
             raise ValueError(f"The filter on {LOCAL_SOLAR_TIME} needs a [time] section.")
 

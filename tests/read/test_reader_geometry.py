@@ -214,7 +214,8 @@ def test_estimated_corners_beside_missing_centres(tmp_path):
 def test_estimated_corners_do_not_bridge_lines_that_were_cut_out(tmp_path):
     variables = {k: (d, np.delete(v, [4, 5], axis=0)) for k, (d, v) in swath(10, 3).items()}
     found = read(write_netcdf(tmp_path / "a.nc", variables), "corners", options=ESTIMATE).footprints
-    assert np.flatnonzero(~usable(found).reshape(8, 3).any(axis=1)).tolist() == [3, 4]
+    for name, corners in (("lat_bnd", found.lat_corners), ("lon_bnd", found.lon_corners)):
+        np.testing.assert_allclose(corners, variables[name][1].reshape(-1, 4), atol=0.01)
 
 
 def test_estimated_corners_match_real_ones(real):
@@ -223,7 +224,8 @@ def test_estimated_corners_match_real_ones(real):
         keys = {"grid": {"x": TROPOMI["lat"]}, "options": ESTIMATE}
         true = read(path, "corners", basic=TROPOMI, **keys).footprints
         guess = read(path, "corners", basic=centres, **keys).footprints
-        both = usable(true) & usable(guess)
+        assert usable(guess)[usable(true)].all()
+        both = usable(true) & (np.ptp(guess.lat_corners, axis=1) > 1e-3)  # the rest are points
         a, b = (
             shapely.polygons(np.stack([each.lon_corners, each.lat_corners], axis=-1)[both])
             for each in (true, guess)

@@ -150,6 +150,9 @@ class Hdf5Array(Array):
         structure = structure_of(self.path, self._file.structures)
         if structure and len(structure.fields[name]) == rank:
             return structure.fields[name]
+        names = self.attrs.get("DimensionNames")  # GPM's
+        if isinstance(names, str) and names.count(",") == rank - 1:
+            return tuple(names.split(","))
         return (None,) * rank
 
     def _scale_name(self, references: np.ndarray) -> str | None:

@@ -11,7 +11,7 @@ from satgrid_dask.read.decoding.codec import Codec, text_attribute
 from satgrid_dask.read.fields import FileField, Lookup
 from satgrid_dask.read.formats.file import Array, Rows, Unusable, positions
 from satgrid_dask.read.geolocation.bbox import OUTSIDE, BBox
-from satgrid_dask.read.geolocation.estimate import estimated_corners
+from satgrid_dask.read.geolocation.estimate import corners_or_points
 from satgrid_dask.read.geolocation.locator import Locator, Pair, mean_of_corners, mesh_corners
 from satgrid_dask.read.selection import Selection
 from satgrid_dask.read.swath import Swath, long_axes, try_fit
@@ -159,7 +159,10 @@ class VariableLocator(Locator):
         return all(size in sizes for size in cells)
 
     def _estimate(self, rows: Rows) -> Pair:
-        if len(self.swath.shape) != 2 and self.swath.size:
+        shape = self.swath.shape
+        if len(shape) < 2 and len(self._centres[0].array.shape) >= 2:  # a subset one pixel wide
+            shape = (self.swath.size, 1)
+        if len(shape) != 2 and self.swath.size:
             raise Unusable(
                 "estimate_corners needs a swath of at least 2 × 2 centres along two axes, but "
                 f"{self.swath.origin!r} has the shape {self._centres[0].array.outline}. "
@@ -167,8 +170,8 @@ class VariableLocator(Locator):
             )
         if len(rows) == 0:
             return np.empty((0, 4)), np.empty((0, 4))
-        lat, lon = (each.reshape(self.swath.shape) for each in self.centres(range(self.swath.size)))
-        return estimated_corners(lat, lon, rows)
+        lat, lon = (each.reshape(shape) for each in self.centres(range(self.swath.size)))
+        return corners_or_points(self._lookup, lat, lon, rows)
 
 
 def _degrees(stored: np.ndarray, codec: Codec) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""Geolocation of MODIS tiles, which hold no coordinates of their own."""
+"""Geolocation of MODIS tiles and other HDF-EOS grids, which hold no coordinates of their own."""
 
 import os
 from functools import cached_property
@@ -7,11 +7,12 @@ import numpy as np
 
 from satgrid_dask.errors import OutputError
 from satgrid_dask.read.fields import Lookup
-from satgrid_dask.read.formats.eos import structure_of
+from satgrid_dask.read.formats.eos import Structure, structure_of
 from satgrid_dask.read.formats.file import Array, Dims, Rows, Unusable, pick
 from satgrid_dask.read.geolocation import tile_files
 from satgrid_dask.read.geolocation.bbox import OUTSIDE, BBox
-from satgrid_dask.read.geolocation.estimate import estimated_corners
+from satgrid_dask.read.geolocation.estimate import corners_or_points
+from satgrid_dask.read.geolocation.geographic import GeographicGrid, is_geographic
 from satgrid_dask.read.geolocation.locator import Locator, Pair, located
 from satgrid_dask.read.geolocation.sinusoidal import SinusoidalGrid, Tile
 from satgrid_dask.read.selection import Selection
@@ -19,11 +20,13 @@ from satgrid_dask.read.swath import Swath, long_axes
 
 OFF_EARTH = "off_earth"
 
+DescribedGrid = SinusoidalGrid | GeographicGrid
+
 _USUAL_PIXELS = (1200, 2400, 4800)
 _NAMES_OF_AXES = (("YDim", "XDim"), ("y", "x"))
 
 
-class SinusoidalLocator(Locator):
+class GridLocator(Locator):
     """From the file's grid metadata or, failing that, from the tile in its name."""
 
     def __init__(self, lookup: Lookup, name: str) -> None:
@@ -58,7 +61,7 @@ class SinusoidalLocator(Locator):
         tile, shape = Tile.named_in(name), self.swath.shape
         if tile is None:
             raise Unusable(
-                "The config names no coordinates, and the file has neither a sinusoidal grid nor "
+                "The config names no coordinates, and the file has neither grid metadata nor "
                 "a MODIS tile such as h08v04 in its name. Name lat and lon under [basic]."
             )
         if shape[0] != shape[1] or not (self._options.modis_pixels or shape[0] in _USUAL_PIXELS):
@@ -94,6 +97,7 @@ class TableLocator(Locator):
         tile = described.tile if described else Tile.named_in(name)
         if tile is None:
             raise Unusable("geo_table needs a whole MODIS tile, such as h08v04 in the file's name.")
+        self._lookup = lookup
         self._tile, self._table = tile, str(lookup.source.options.geo_table)
         self.swath = _swath(_first_variable(lookup), described)
         self.transposed = _is_transposed(lookup, self.swath)
@@ -108,7 +112,7 @@ class TableLocator(Locator):
         return _pick_pair(self._centres, rows)
 
     def corners(self, rows: Rows) -> Pair:
-        return estimated_corners(*self._centres, rows)
+        return corners_or_points(self._lookup, *self._centres, rows)
 
     def narrow(self, selection: Selection, box: BBox | None, reach: float) -> None:
         lat, lon = self.centres(selection.rows)
@@ -125,22 +129,31 @@ def _first_variable(lookup: Lookup) -> Array:
     return lookup.array(f"[grid] {name}", path)
 
 
-def _described_grid(lookup: Lookup) -> SinusoidalGrid | None:
+def _described_grid(lookup: Lookup) -> DescribedGrid | None:
     """The finest of the grids that the config's variables lie on."""
-    structures = (structure_of(p, lookup.file.structures) for p in lookup.source.data_paths())
     grids = []
-    for structure in filter(None, structures):
-        if not structure.is_sinusoidal:
-            raise Unusable(
-                f"{structure.name!r} is not a sinusoidal grid. Name lat and lon under [basic]."
-            )
-        grids.append(SinusoidalGrid.of_structure(structure))
+    for path in lookup.source.data_paths():
+        if structure := structure_of(path, lookup.file.structures):
+            grids.append(_grid_of(structure, lookup.find(path)))
     if any(not np.allclose(grid.edges, grids[0].edges, rtol=0, atol=1e-6) for grid in grids):
         raise Unusable("The variables lie on grids that cover different areas.")
     return max(grids, key=lambda grid: grid.shape, default=None)
 
 
-def _swath(data: Array, described: SinusoidalGrid | None) -> Swath:
+def _grid_of(structure: Structure, array: Array | None) -> DescribedGrid:
+    if not (structure.is_sinusoidal or is_geographic(structure)):
+        raise Unusable(
+            f"{structure.name!r} is neither a sinusoidal nor a geographic grid. "
+            "Name lat and lon under [basic]."
+        )
+    grid = (SinusoidalGrid if structure.is_sinusoidal else GeographicGrid).of_structure(structure)
+    # A subset that kept the whole file's metadata would pass for a coarser grid.
+    if array and len(long_axes(array)) >= 2 and not set(grid.shape) <= set(array.shape):
+        raise Unusable(f"The grid metadata does not fit {array.path!r} {array.outline}.")
+    return grid
+
+
+def _swath(data: Array, described: DescribedGrid | None) -> Swath:
     names: Dims = _NAMES_OF_AXES[0]
     if described:
         if data.size == 0 or described.shape[0] * described.shape[1] > 64 * data.size:

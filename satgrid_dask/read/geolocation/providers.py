@@ -4,7 +4,7 @@ from satgrid_dask.errors import ConfigError
 from satgrid_dask.read.fields import Lookup
 from satgrid_dask.read.geolocation.from_variables import WITHOUT_CORNERS, VariableLocator
 from satgrid_dask.read.geolocation.locator import Locator
-from satgrid_dask.read.geolocation.modis import SinusoidalLocator, TableLocator
+from satgrid_dask.read.geolocation.modis import GridLocator, TableLocator
 from satgrid_dask.read.geolocation.repeated import with_layers_as_footprints
 from satgrid_dask.read.request import ReadRequest
 
@@ -40,4 +40,4 @@ def _places(lookup: Lookup, path: str, request: ReadRequest) -> Locator:
     if provider == "variables":
         return VariableLocator(lookup, needs_corners(request))
     name = path.partition("?")[0].rpartition("/")[2]
-    return (TableLocator if provider == "lut" else SinusoidalLocator)(lookup, name)
+    return (TableLocator if provider == "lut" else GridLocator)(lookup, name)

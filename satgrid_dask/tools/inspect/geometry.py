@@ -11,17 +11,22 @@ from satgrid_dask.errors import ConfigError
 from satgrid_dask.read.decoding.codec import text_attribute
 from satgrid_dask.read.fields import Lookup
 from satgrid_dask.read.formats.file import Array, File, Unusable
+from satgrid_dask.read.geolocation.estimate import estimated_corners
 from satgrid_dask.read.geolocation.from_variables import VariableLocator
 from satgrid_dask.read.geolocation.locator import located
-from satgrid_dask.read.geolocation.modis import SinusoidalLocator
+from satgrid_dask.read.geolocation.modis import GridLocator
 from satgrid_dask.read.swath import Swath, long_axes, try_fit
 from satgrid_dask.spec.limits import MAX_FOOTPRINT_DEGREES
-from satgrid_dask.spec.source import Geolocation, Source, SourceOptions
+from satgrid_dask.spec.source import Geolocation, Source
 
 _LATITUDE = re.compile(r"latitude|lat", re.IGNORECASE)
 _CORNER = re.compile(r"corner|corn|vert[ei]|bound|bnd|edge|_b$|(lat|latitude)_?[a-d0-4]$", re.I)
 _NOT_THE_GROUND = re.compile(r"sat|spacecraft|^sc_?l|sol|sun|nadir|moon|glint|flag", re.I)
 _SAMPLE = 20_000
+_FEW = 1e-4  # a share of the footprints
+_FINE = 0.02  # degrees: pixels so small are gridded by their centres
+
+CENTRES_ONLY = "Footprints are gridded by their centres: corners cannot be estimated, since {}."
 
 
 @dataclass(frozen=True)
@@ -30,6 +35,7 @@ class Position:
     basic: dict[str, Any]
     options: dict[str, Any]
     description: str
+    remarks: tuple[str, ...] = ()
     coordinates: frozenset[str] = frozenset()  # every path that holds positions
 
 
@@ -49,7 +55,7 @@ def place(file: File, name: str, numeric: list[Array]) -> Position:
         if found:
             swath, basic, sample = max(found, key=lambda each: _merit(each[0], each[1], data))
             if "lat" not in basic:
-                return Position(swath, basic, {}, "with corners", coordinates)
+                return Position(swath, basic, {}, "with corners", (), coordinates)
             return Position(swath, *_outline(file, basic, sample, corners), coordinates)
     return _tile(file, name, data)
 
@@ -101,10 +107,8 @@ def _corner_sets(rims: list[tuple[Array, Array]]) -> Iterator[dict[str, Any]]:
             yield {"lat_bnd": [a.path for a, _ in four], "lon_bnd": [b.path for _, b in four]}
 
 
-def _locator(file: File, basic: dict[str, Any], sample: Array, **options: Any) -> VariableLocator:
-    source = Source(
-        basic=Geolocation(**basic), grid={"v": sample.path}, options=SourceOptions(**options)
-    )
+def _locator(file: File, basic: dict[str, Any], sample: Array) -> VariableLocator:
+    source = Source(basic=Geolocation(**basic), grid={"v": sample.path})
     return VariableLocator(Lookup(file, source), "lat_bnd" in basic)
 
 
@@ -129,16 +133,16 @@ def _merit(swath: Swath, basic: dict[str, Any], data: list[Array]) -> tuple[int,
 
 def _outline(
     file: File, centres: dict[str, Any], sample: Array, corners: list[dict[str, Any]]
-) -> tuple[dict[str, Any], dict[str, Any], str]:
+) -> tuple[dict[str, Any], dict[str, Any], str, tuple[str, ...]]:
     """The best that the file allows: its own corners, estimated ones, or the centres alone."""
     locator = _locator(file, centres, sample)
     lat, lon = locator.centres(range(locator.swath.size))
     rows = np.flatnonzero(located(lat, lon))
     rows = rows[:: len(rows) // _SAMPLE + 1]
 
-    def share_enclosed(basic: dict[str, Any], **options: Any) -> float:
+    def share_enclosed(basic: dict[str, Any]) -> float:
         try:
-            lats, lons = _locator(file, basic, sample, **options).corners(rows)
+            lats, lons = _locator(file, basic, sample).corners(rows)
         except Unusable:
             return 0.0
         with np.errstate(invalid="ignore", over="ignore"):
@@ -149,10 +153,30 @@ def _outline(
 
     for each in corners:
         if share_enclosed(centres | each) > 0.5:
-            return centres | each, {}, "with corners"
-    if len(rows) and share_enclosed(centres, estimate_corners=True) > 0.9:
-        return centres, {"estimate_corners": True}, "with corners estimated from the centres"
-    return centres, {"method": "center"}, "with centres only"
+            return centres | each, {}, "with corners", ()
+    if (doubt := doubt_about_estimate(file, centres, sample.path)) is None:
+        return centres, {"estimate_corners": True}, "with corners estimated from the centres", ()
+    remarks = (CENTRES_ONLY.format(doubt),) if len(locator.swath.shape) == 2 else ()
+    return centres, {"method": "center"}, "with centres only", remarks
+
+
+def doubt_about_estimate(file: File, centres: dict[str, Any], sample: str) -> str | None:
+    """Why corners that are estimated from these centres would be unsound, if they would."""
+    array = file.find(sample)
+    assert array is not None
+    locator = _locator(file, centres, array)
+    if len(shape := locator.swath.shape) != 2:
+        return "the footprints lie in a single row"
+    lat, lon = locator.centres(range(locator.swath.size))
+    rows = np.flatnonzero(located(lat, lon))
+    estimate = estimated_corners(lat.reshape(shape), lon.reshape(shape), rows)
+    if estimate.folds > _FEW * len(rows):
+        return "the scans overlap or are out of order"
+    if estimate.points >= _FEW * len(rows):
+        return "some footprints have too few neighbours"
+    if np.ptp(estimate.lat, axis=1).max() > MAX_FOOTPRINT_DEGREES / 2:
+        return "the centres lie too far apart"
+    return None
 
 
 def _tile(file: File, name: str, data: list[Array]) -> Position:
@@ -160,11 +184,14 @@ def _tile(file: File, name: str, data: list[Array]) -> Position:
     for sample in sorted(planes, key=lambda each: -each.size):
         try:
             lookup = Lookup(file, Source(grid={"v": sample.path}))
-            swath = SinusoidalLocator(lookup, name).swath
+            locator = GridLocator(lookup, name)
         except (Unusable, ConfigError):
             continue
-        return Position(swath, {}, {"method": "center"}, "on a sinusoidal grid")
+        fine = np.ptp(locator.corners(range(1))[0]) < _FINE
+        options = {"method": "center"} if fine else {}
+        return Position(locator.swath, {}, options, "on a grid that the file describes")
     raise Unusable(
-        "Found no latitudes and longitudes with variables to go with them, and no MODIS grid. "
+        "Found no latitudes and longitudes with variables to go with them, and no MODIS or other "
+        "HDF-EOS grid. "
         f"The file holds {', '.join(file.paths()[:30])}."
     )
