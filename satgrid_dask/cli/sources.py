@@ -21,8 +21,10 @@ def presets(
         typer.echo(f"{each:<{width}}  {preset_text(each).splitlines()[0].removeprefix('# ')}")
 
 
-def inspect(file: Annotated[str, typer.Argument(help="A Level-2 file: a path or a URL.")]) -> None:
-    """Show what can be gridded in a file, as a config that works as it stands.
+def inspect(
+    file: Annotated[str, typer.Argument(help="A Level-2 file, or its folder: a path or a URL.")],
+) -> None:
+    """Show what can be gridded in a file, as a config for all files of its product.
 
     Example: satgrid-dask inspect granule.nc > product.toml
     """

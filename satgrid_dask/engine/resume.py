@@ -75,7 +75,17 @@ class History:
                 start = self._ledger["identity"]["time"]["start"]
                 time = job.time.model_copy(update={"start": parse_as_given(start)})
                 self.job = job.model_copy(update={"time": time})
+        self._keep_days_of_gems()
         self._compare(_settings(self.job))
+
+    def _keep_days_of_gems(self) -> None:
+        """Stores begun before this preset had [time] go on by the dates in the files' names."""
+        before = (
+            self._ledger["identity"] if self._ledger else self._staged and self._staging.identity
+        )
+        if before and self.job.source.name == "gems_no2" and before["source"].get("time") is None:
+            source = self.job.source.model_copy(update={"time": None})
+            self.job = self.job.model_copy(update={"source": source})
 
     def known_times(self, files: Sequence[InputFile]) -> dict[int, Extent]:
         times = self._ledger["times"] if self._ledger else {}

@@ -30,6 +30,8 @@ _VERSIONED = [
         r"_(?P<made>\d{4}m\d{4}t\d+)",
         r"TEMPO_\w+_L2_(?P<stream>NRT_)?V(?P<version>\d+)_(?P<start>\d{8}T\d{6})Z_S\d+G\d+",
         r"GOME_[\w-]+_L2_(?P<start>\d{14})_(?P<minutes>\d{3})_METOP._\d{5}_DLR_(?P<version>\d\d)",
+        r"(?:UVN|SN5)-[\w+-]+_C_EUMT_(?P<version>\d{14})_\w+?_\d{14}_\d{14}",
+        r"(?P<maker>ESACCI|UoL)-GHG-L2-CH4-GOSAT-OCPR-\d{8}-fv(?P<version>\d+(?:\.\d+)*)",
         r"-L2-[\w-]*\d{6}-(?:B(?P<version>\d+)-)?fv(?P<made>\d+(?:\.\d+)*)",
     )
 ]
@@ -42,6 +44,7 @@ _DATED = [
     for pattern in (
         "*S5P_????_??????????_YYYYMMDDT*",
         "*oco[23]_L*_YYMMDD*",
+        "*_C_EUMT_??????????????_*_YYYYMMDD??????_*",
         "*_Lt???_YYMMDD_*",
         "*.AYYYYDOY.*",
         "*.YYYYMMDD-S??????-E??????.*",
@@ -114,7 +117,7 @@ def granule_part(name: str) -> str | None:
 def superseded(files: Iterable[tuple[str, str, int]]) -> dict[str, str]:
     """Of files given as path, name and size: those that another replaces, with that one's path."""
     files = list(files)
-    replaced = _ordered_again(files)
+    replaced = _ordered_again(files) | _renamed_troposif(files)
     granules: dict[tuple[str, ...], list[tuple[re.Match[str], str, int]]] = defaultdict(list)
     for path, name, size in files:
         if path not in replaced and (match := _convention(name)):
@@ -130,6 +133,19 @@ def superseded(files: Iterable[tuple[str, str, int]]) -> dict[str, str]:
                 else:
                     kept.append(version)
     return {path: replaced.get(newer, newer) for path, newer in replaced.items()}
+
+
+def _renamed_troposif(files: list[tuple[str, str, int]]) -> dict[str, str]:
+    """TROPOSIF's daily files were processed again, and named as Sentinel-5P's are."""
+    later = {
+        match[1]: path
+        for path, name, _ in files
+        if "SIF" in name and (match := re.search(r"_L2B_SIF_+(\d{8})T", name))
+    }
+    days = (
+        (path, re.search(r"TROPOSIF_L2B_(\d{4})-(\d\d)-(\d\d)", name)) for path, name, _ in files
+    )
+    return {path: new for path, day in days if day and (new := later.get("".join(day.groups())))}
 
 
 def _ordered_again(files: list[tuple[str, str, int]]) -> dict[str, str]:

@@ -1,9 +1,10 @@
-"""File patterns: globs with the date placeholders YYYY, YY, MM, DD and DOY."""
+"""File patterns: globs with the date placeholders YYYY, YY, MM, DD and DOY, and | for or."""
 
 import fnmatch
 import re
 from datetime import datetime, timedelta
 from functools import lru_cache
+from itertools import groupby
 
 from satgrid_dask.spec.time import Period
 
@@ -27,9 +28,14 @@ class NamePattern:
         tokens = _TOKEN.findall(text)
         self.text = text
         self.placeholders = {token for token in tokens if dates and token in _DIGITS}
-        self.is_literal = not self.placeholders and not any(map(_is_wildcard, tokens))
+        self.is_literal = not self.placeholders and not any(
+            _is_wildcard(t) or t == "|" for t in tokens
+        )
         # After a *, a date that begins a run of digits wins over one that lies inside a number.
-        choices = dict.fromkeys(self._regex(tokens, edge) for edge in (r"(?<![0-9])", ""))
+        edges = (r"(?<![0-9])", "")
+        choices = dict.fromkeys(
+            self._regex(each, edge) for each in _alternatives(tokens) for edge in edges
+        )
         self._regexes = [re.compile(choice, re.DOTALL) for choice in choices]
 
     def match(self, name: str) -> DateFields | None:
@@ -58,7 +64,7 @@ class NamePattern:
 
 def escape(name: str) -> str:
     """A pattern that matches `name` alone."""
-    return re.sub(r"[*?\[]|Y(?=Y)|M(?=M)|D(?=D|OY)", r"[\g<0>]", name)
+    return re.sub(r"[*?\[|]|Y(?=Y)|M(?=M)|D(?=D|OY)", r"[\g<0>]", name)
 
 
 def merge_fields(outer: DateFields, inner: DateFields) -> DateFields:
@@ -93,6 +99,12 @@ def _period(year: int, month: int | None, day: int | None, ordinal: int | None) 
     else:
         return datetime(year, 1, 1), datetime(year + 1, 1, 1)
     return (start, start + timedelta(1)) if start.year == year else None
+
+
+def _alternatives(tokens: list[str]) -> list[list[str]]:
+    """The patterns between bars, and last the whole, for names that hold a bar themselves."""
+    runs = groupby(tokens, lambda token: token == "|")
+    return [*(list(run) for is_bar, run in runs if not is_bar), tokens]
 
 
 def _is_wildcard(token: str) -> bool:

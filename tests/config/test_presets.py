@@ -6,8 +6,10 @@ import netCDF4
 import numpy as np
 import preset_granules as made
 import pytest
+from flat_files import load
 from pyhdf.SD import SD, SDC
 
+import satgrid_dask as sg
 from satgrid_dask.cli.sources import presets
 from satgrid_dask.config.loading import load_config, preset_names
 from satgrid_dask.errors import ConfigError
@@ -17,6 +19,7 @@ from satgrid_dask.read.request import ReadRequest
 from satgrid_dask.tools.inspect.summary import inspect_file
 
 GEOMETRY = {None: "corners", "circle": "circles", "center": "centres"}
+CELL = sg.GridSpec(5, west=8, south=38, east=13, north=43)
 REAL = {
     "tropomi_ch4": ("s5p_ch4", "PRODUCT/methane_mixing_ratio_bias_corrected", "PRODUCT/qa_value"),
     "tropomi_ch4_blended": ("s5p_ch4_blended", "methane_mixing_ratio_blended", "qa_value"),
@@ -31,7 +34,7 @@ def read(source, path, **more):
 
 
 def test_every_preset_is_tested_listed_and_documented(capsys):
-    assert set(preset_names()) == {*made.GRANULES, *REAL, "modis_reflectance"}
+    assert set(preset_names()) == {*made.GRANULES, *REAL, "modis_reflectance", "gosat_sif_lite"}
     presets()
     assert re.findall(r"^(\w+) +\w.+$", capsys.readouterr().out, re.MULTILINE) == preset_names()
     manual = (Path(__file__).parents[2] / "docs/configs.md").read_text()
@@ -53,7 +56,8 @@ def test_on_the_documented_layout(name, tmp_path):
         **dict([made.GRANULES[name]]),
     }.items():
         made.write(tmp_path / relative, variables if relative == made.GRANULES[name][0] else {})
-    source = load_config(name, tmp_path)
+    is_format = name.startswith("harp")  # it takes files of any name
+    source = load_config(name, tmp_path / "harp" if is_format else tmp_path)
     (file,) = discover(source, [], (made.DAY, made.DAY + timedelta(1))).files
     assert file.path == str(tmp_path / made.GRANULES[name][0])
 
@@ -65,12 +69,80 @@ def test_on_the_documented_layout(name, tmp_path):
         assert set(footprints.times) == {np.datetime64("2021-07-01T12:00", "ms")}
     if name == "gosat_sif_radius":
         np.testing.assert_allclose(footprints.radius, 5.25 / 111.32)
+    elif source.options.method == "center":
+        np.testing.assert_array_equal(footprints.lat, made.LAT[made.GOOD])
     else:
         np.testing.assert_allclose(footprints.lat_corners, made.LAT_CORNERS[made.GOOD], atol=1e-3)
         np.testing.assert_allclose(footprints.lon_corners, made.LON_CORNERS[made.GOOD], atol=1e-3)
 
     (tmp_path / name).write_text(inspect_file(file.path).config)
-    assert load_config(tmp_path / name, source.folder) == source
+    drafted = load_config(tmp_path / name, source.folder)
+    if is_format:
+        assert (drafted.basic, drafted.filters) == (source.basic, source.filters)
+        assert ([*drafted.grid.values()], drafted.time) == ([*source.grid.values()], source.time)
+    else:
+        assert drafted == source
+
+
+@pytest.mark.parametrize(
+    ("name", "older", "newer"),
+    [
+        (
+            "gosat_ch4",
+            "ESACCI-GHG-L2-CH4-GOSAT-OCPR-20210701-fv7.2.nc",
+            "UoL-GHG-L2-CH4-GOSAT-OCPR-20210701-fv10.0.nc",
+        ),
+        ("tropomi_sif", "TROPOSIF_L2B_2021-07-01.nc", made.GRANULES["tropomi_sif"][0]),
+        *(
+            (name, made.GRANULES[name][0], made.GRANULES[name][0].replace("20220309", "20230101"))
+            for name in ("sentinel4_no2", "sentinel5_no2")
+        ),
+    ],
+)
+def test_each_name_of_a_product_is_found_and_counts_once(name, older, newer, tmp_path):
+    source = load_config(name, tmp_path)
+    for each in (older, newer):
+        (tmp_path / each).write_text(each)
+        (file,) = discover(source, [], (made.DAY, made.DAY + timedelta(1))).files
+        assert (file.path, file.named_period[0]) == (str(tmp_path / each), made.DAY)
+
+
+def test_each_polarisation_of_gosat_goes_by_its_own_flag(tmp_path):
+    sif = np.array([[1.0, 2], [3, 4], [5, 6]])
+    seconds = made.noon_in_seconds_since(1990, 1, 1) + np.arange(3)
+    path = made.write(
+        tmp_path / "gosat_LtSIF_210701_20220624t080218z.nc4",
+        {"Latitude": [10.0, 20, 30], "Longitude": [0.0, 0, 0], "SIF_740nm": sif}
+        | {"Daily_SIF_740nm": sif / 3, "Quality_Flag": [[0, 0], [2, 0], [2, 1]]}
+        | {"Delta_Time": (seconds, {"units": "seconds since 1990-01-01"})},
+    )
+    source = load_config("gosat_sif_lite", tmp_path)
+    (file,) = discover(source, [], (made.DAY, made.DAY + timedelta(1))).files
+    footprints = read(source, file.path)
+    assert (footprints.values[0].tolist(), footprints.lat.tolist()) == ([1, 2, 4], [10, 10, 20])
+    assert (footprints.times - np.datetime64("2021-07-01T12")).astype(int).tolist() == [0, 0, 1000]
+    (tmp_path / "gosat_sif_lite").write_text(inspect_file(path).config)
+    assert load_config(tmp_path / "gosat_sif_lite", tmp_path) == source
+
+
+def test_gems_by_the_hour(tmp_path, client):
+    name, variables = made.GRANULES["gems_no2"]
+    seconds = made.noon_in_seconds_since(2000, 1, 1, 12) - 7 * 3600 + np.array([-2, -1, 0, 1, 2])
+    made.write(tmp_path / name, variables | {"Geolocation Fields/Time": seconds})
+    source, hours = load_config("gems_no2", tmp_path), sg.TimeSpec(step="1h")
+    sg.submit(source, CELL, hours, out=tmp_path / "o.nc", client=client, method="center")
+    means = load(tmp_path / "o.nc")["no2"].squeeze().dropna("time")
+    assert (means["time"].dt.hour.values.tolist(), means.values.tolist()) == ([4, 5], [105, 108])
+
+
+def test_a_gems_store_without_times_is_still_extended(tmp_path, client):
+    name, variables = made.GRANULES["gems_no2"]
+    made.write(tmp_path / name, variables)
+    source, days = load_config("gems_no2", tmp_path), sg.TimeSpec(step="1d")
+    keys = {"out": tmp_path / "o.zarr", "client": client, "resume": True}
+    sg.submit(source.model_copy(update={"time": None}), CELL, days, **keys)
+    made.write(tmp_path / name.replace("20210701", "20210702"), variables)
+    assert sg.submit(source, CELL, days, **keys)["bins"] == {"computed": 1, "kept": 1}
 
 
 @pytest.mark.parametrize("name", REAL)

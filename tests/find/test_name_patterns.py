@@ -70,3 +70,12 @@ def test_a_repeated_placeholder_has_one_value():
 def test_the_date_in_a_name(name, day):
     period = date_in_name(name)
     assert (period and str(period[0].date())) == day
+
+
+def test_a_bar_parts_alternatives_and_may_be_a_letter():
+    pattern = NamePattern("a_YYYYMMDD.nc|b_YYYY-DOY*")
+    assert pattern.match("a_20210701.nc") == {"YYYY": 2021, "MM": 7, "DD": 1}
+    assert pattern.match("b_2021-182.h5") == {"YYYY": 2021, "DOY": 182}
+    assert pattern.match("c_20210701.nc") is None
+    assert NamePattern("a|b").match("a|b") == {}
+    assert NamePattern(escape("a|b")).match("a") is None

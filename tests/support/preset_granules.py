@@ -64,7 +64,71 @@ def lettered(name, corners):
     return {f"{name}{letter}": corners[..., index] for index, letter in enumerate("BDCA")}
 
 
+def tempo(product):
+    seconds = noon_in_seconds_since(1980, 1, 6, leap=18)
+    time = counted(seconds, "seconds since 1980-01-06T00:00:00Z")
+    return within("geolocation", {**CENTRES, **BOUNDS, "time": time}) | within("product", product)
+
+
+def sentinel(error):
+    column = "nitrogen_dioxide_tropospheric_column"
+    qa = np.where(GOOD, 100, 75).astype("u1")
+    delta = counted(43_200_000, "milliseconds", SHAPE)
+    return {column: VALUES, f"{column}_{error}": VALUES / 10, "qa_value": qa, "delta_time": delta}
+
+
+def harp(variable):
+    time = counted(noon_in_seconds_since(2010, 1, 1), "seconds since 2010-01-01", LAT.size)
+    validity = {"tropospheric_NO2_column_number_density_validity": (100 - 25 * FLAG).astype("i1")}
+    return flat({**CENTRES, **BOUNDS, variable: VALUES, "datetime_start": time, **validity})
+
+
+EUMETSAT = "W_XX-EUMETSAT-Darmstadt,{}_C_EUMT_20220309101500_{}_20210701120000_20210701124000_{}.nc"
+AOD = "AOD_550_Dark_Target_Deep_Blue_Combined"
 GRANULES = {
+    "tempo_hcho": (
+        "TEMPO_HCHO_L2_V03_20210701T115900Z_S012G01.nc",
+        tempo(
+            {
+                "vertical_column": VALUES,
+                "vertical_column_uncertainty": VALUES / 10,
+                "main_data_quality_flag": FLAG,
+            }
+        ),
+    ),
+    "tempo_o3": (
+        "TEMPO_O3TOT_L2_V03_20210701T115900Z_S012G01.nc",
+        tempo({"column_amount_o3": VALUES, "quality_flag": FLAG}),
+    ),
+    "sentinel4_no2": (
+        EUMETSAT.format("SND+SAT,MTS1+UVN-2-NO2--EU------NC4E", "L2PF_OPE", "N__O_0012_0000"),
+        within("PRODUCT", CENTRES | sentinel("precision"))
+        | within(GEO, BOUNDS)
+        | {"@time_reference_days_since_1950": (DAY - datetime(1950, 1, 1)).days},
+    ),
+    "sentinel5_no2": (
+        EUMETSAT.format("SAT,SGA1-SN5-02-NO2", "G_O", "O_N____"),
+        within("data/PRODUCT", sentinel("uncertainty"))
+        | within(f"data/{GEO}", CENTRES | BOUNDS)
+        | {
+            "data/PRODUCT/time": counted(
+                (DAY - datetime(2020, 1, 1)).days, "days since 2020-01-01", 1
+            )
+        },
+    ),
+    "modis_aod": (
+        "MYD04_L2.A2021182.1200.061.2021183152233.hdf",
+        {**CAPITALS, AOD: VALUES, f"{AOD}_QA_Flag": 3 - FLAG}
+        | {"Scan_Start_Time": np.full(SHAPE, noon_in_seconds_since(1993, 1, 1, leap=10))},
+    ),
+    "ghrsst_sst": (
+        "20210701115000-NAVO-L2P_GHRSST-SST1m-VIIRS_NPP-v02.0-fv03.0.nc",
+        {"lat": LAT, "lon": LON, "sea_surface_temperature": VALUES, "quality_level": 5 - FLAG}
+        | {"time": counted(noon_in_seconds_since(1981, 1, 1) - 600, "seconds since 1981-01-01", 1)}
+        | {"sst_dtime": counted(600, "seconds", SHAPE)},
+    ),
+    "harp_no2": ("harp/19250.nc", harp("tropospheric_NO2_column_number_density")),
+    "harp_no2_slant": ("harp/19250.nc", harp("NO2_slant_column_number_density")),
     "tropomi_no2": (f"S5P_OFFL_L2__NO2____{S5P_END}", s5p("nitrogendioxide_tropospheric_column")),
     "tropomi_co": (f"S5P_RPRO_L2__CO_____{S5P_END}", s5p("carbonmonoxide_total_column")),
     "tropomi_o3": (f"S5P_NRTI_L2__O3_____{S5P_END}", s5p("ozone_total_vertical_column")),
@@ -158,12 +222,22 @@ GRANULES = {
     "gems_no2": (
         "202107/01/GK2_GEMS_L2_20210701_0445_NO2_FW_DPRO_ORI.nc",
         within("Geolocation Fields", CAPITALS)
+        | {"Geolocation Fields/Time": np.full(5, noon_in_seconds_since(2000, 1, 1, 12))}
         | within(
             "Data Fields",
             {"ColumnAmountNO2Trop": VALUES, "FinalAlgorithmFlags": FLAG, "CloudFraction": ZERO},
         ),
     ),
 }
+GRANULES["oco3_sif"] = (GRANULES["oco2_sif"][0].replace("oco2", "oco3"), GRANULES["oco2_sif"][1])
+GRANULES["oco3_xco2"] = (
+    "oco3_LtCO2_210701_B10400Br_220317235859s.nc4",
+    flat(
+        {**CENTRES, "vertex_latitude": LAT_CORNERS, "vertex_longitude": LON_CORNERS}
+        | {"xco2": VALUES, "xco2_uncertainty": VALUES / 10, "xco2_quality_flag": FLAG}
+        | {"time": counted(noon_in_seconds_since(1970, 1, 1), "seconds since 1970-01-01", 15)}
+    ),
+)
 
 
 def write(path, variables):
@@ -171,5 +245,8 @@ def write(path, variables):
     with h5py.File(path, "w") as file:
         for name, each in variables.items():
             values, attrs = each if isinstance(each, tuple) else (each, {})
-            file.create_dataset(name, data=values).attrs.update(attrs)
+            if name.startswith("@"):
+                file.attrs[name[1:]] = values
+            else:
+                file.create_dataset(name, data=values).attrs.update(attrs)
     return str(path)

@@ -64,7 +64,7 @@ def test_every_real_file(folder, real, inspected):
         assert (variable.split("/")[-1], corners_from(source), bool(source.time)) == REAL[folder]
         (file,) = [each for each in discover(source, [], None).files if each.path == str(path)]
         granule = read_granule(file.path, request(source))
-        assert len(granule.footprints) > 0
+        assert len(granule.footprints) > 0 or "20190311" in path.name  # none has qa > 0.5
         assert granule.warnings == ()
     source, _ = inspected(path, with_every_variable)
     assert len(read_header(str(path), request(source), False, True).variables) == len(source.grid)
@@ -81,10 +81,12 @@ def test_a_renamed_file_gives_the_same_footprints(folder, real, inspected, tmp_p
     np.testing.assert_array_equal(*times)
 
 
-def test_a_filter_that_is_lacking_or_set_aside_is_a_warning(real, inspected):
+def test_a_filter_that_is_lacking_or_passes_nothing_is_a_warning(real, inspected):
     source, warnings = inspected(next((real / "s5p_ch4").glob("*_2019*")))
-    assert source.filters == ()
+    assert [each.label for each in source.filters] == ["filter PRODUCT/qa_value > 0.5"]
     assert "No footprint passes the usual filter PRODUCT/qa_value > 0.5" in warnings
+    source, warnings = inspected(min((real / "s5p_so2_small_subsets").iterdir()))
+    assert len(source.filters) == 1 and "It stays on" in warnings
     _, warnings = inspected(next((real / "oco2_ltco2_nocorners").iterdir()))
     assert "usually filtered on xco2_quality_flag" in warnings
 

@@ -1,4 +1,4 @@
-"""What can be gridded in a file, written as a config that has been tried on that file."""
+"""What can be gridded in a file, written as a config that has been tried on it and its folder."""
 
 import json
 import re
@@ -6,16 +6,18 @@ import textwrap
 from dataclasses import dataclass
 from typing import Any
 
-from satgrid_dask.config.tables import build_source
-from satgrid_dask.errors import ConfigError
+from satgrid_dask.errors import ConfigError, InputError
 from satgrid_dask.find import listing
+from satgrid_dask.find.folders import discover
 from satgrid_dask.read.formats.opening import with_file
 from satgrid_dask.read.reader import read_granule
-from satgrid_dask.read.request import Geometry, Granule, ReadRequest
+from satgrid_dask.read.request import Granule
 from satgrid_dask.redaction import redact
+from satgrid_dask.spec.source import Source
 from satgrid_dask.tools.inspect.draft import Draft, draft_config
+from satgrid_dask.tools.inspect.whole_folder import request_for, widen
 
-_GEOMETRIES: dict[str, Geometry] = {"center": "centres", "circle": "circles"}
+_MOST_TRIED = 5  # files of a folder, for one that can be gridded
 
 
 @dataclass(frozen=True)
@@ -27,48 +29,62 @@ class Inspection:
 def inspect_file(path: str) -> Inspection:
     path = listing.absolute(path)
     if (status := listing.status(path)) and status.is_folder:
-        raise ConfigError(f"{redact(path)} is a folder. Name one of the files in it.")
+        return _inspect_folder(path)
     name = listing.basename(path)
     kind, draft = with_file(path, lambda file: (file.format, draft_config(file, name)))
-    granule, set_aside = _try(path, draft), {}
-    while len(granule.footprints) == 0 and (label := _last_filter(granule)):
-        rules = draft.tables["filter"]
-        culprit = next(each for each in rules if label.startswith(f"filter {each} "))
-        set_aside[culprit] = rules.pop(culprit)
-        draft.remarks.append(f"No footprint passes the usual {label}, so it is commented out.")
-        granule = _try(path, draft)
-    if len(granule.footprints) == 0:
-        draft.remarks.append("No footprint of this file has a value to grid.")
-    warnings = (*draft.remarks, *granule.warnings)
+    found, tried = widen(draft, path)
+    granule = read_granule(path, request_for(draft.tables))
+    warnings = (*draft.remarks, *_emptiness(granule), *granule.warnings)
 
     lost = ", ".join(f"{count:,} by {why}" for why, count in granule.dropped.items() if count)
     summary = [
         f"{name}: {kind}, {draft.footprints}.",
         f"This config passes {len(granule.footprints):,} of {granule.read:,} footprints on to be "
         f"gridded{f', and drops {lost}' if lost else ''}.",
+        f"It finds {len(found.files):,} files, and was tried on {tried + 1} of them."
+        if len(found.files) > 1
+        else "It finds no other file.",
         f"It follows the preset {draft.preset}."
         if draft.preset
         else "The choice of variable and filters is a guess: check it.",
         *([] if draft.tables["time"] else ["With no [time], files go by the date in their names."]),
         *warnings,
     ]
-    root, names = listing.split(path)
-    folder = redact(listing.join(root, "/".join(names[:-1])))
-    return Inspection(_render(summary, folder, draft, set_aside), warnings)
+    return Inspection(_render(summary, redact(found.folder), draft), warnings)
 
 
-def _try(path: str, draft: Draft) -> Granule:
-    source, _ = build_source("", {key: table for key, table in draft.tables.items() if table})
-    geometry = _GEOMETRIES.get(source.options.method or "", "corners")
-    return read_granule(path, ReadRequest(source, geometry, times=True))
+def _inspect_folder(folder: str) -> Inspection:
+    """By the largest of its files that can be gridded."""
+    try:
+        files = discover(
+            Source(grid={"v": "v"}, folder=folder, file_pattern="**/*"), [], None
+        ).files
+    except ConfigError:
+        files = ()
+    failures = []
+    for file in sorted(files, key=lambda each: -each.size)[:_MOST_TRIED]:
+        try:
+            return inspect_file(file.path)
+        except InputError as error:
+            failures.append(f" {error}")
+    raise ConfigError(
+        f"{redact(folder)} is a folder in which no file to grid was found.{''.join(failures[:1])}"
+    )
 
 
-def _last_filter(granule: Granule) -> str | None:
+def _emptiness(granule: Granule) -> list[str]:
+    if len(granule.footprints):
+        return []
     labels = [why for why, count in granule.dropped.items() if count and why.startswith("filter ")]
-    return labels[-1] if labels else None
+    if labels and "missing_value" not in granule.dropped:
+        return [
+            f"No footprint passes the usual {labels[-1]} in this file. It stays on, since other "
+            "files may hold good ones."
+        ]
+    return ["No footprint of this file has a value to grid."]
 
 
-def _render(summary: list[str], folder: str, draft: Draft, set_aside: dict[str, str]) -> str:
+def _render(summary: list[str], folder: str, draft: Draft) -> str:
     tables = draft.tables
     lines = [
         _comment(line)
@@ -76,16 +92,17 @@ def _render(summary: list[str], folder: str, draft: Draft, set_aside: dict[str, 
         for line in textwrap.wrap(sentence, 98, break_long_words=False, break_on_hyphens=False)
     ]
     lines += ["", _entry("filePattern", tables["filePattern"]), _entry("folder", folder)]
-    for section in ("basic", "time", "options", "uncertainty"):
+    for section in ("catalog", "basic", "time", "options", "uncertainty"):
         lines += _section(section, tables[section])
     for path, table in tables["decode"].items():
         lines += _section(f"decode.{_key(path)}", table)
 
     lines += _section("filter", tables["filter"]) or ["", "[filter]"]
-    lines += [_comment(_entry(path, rule)) for path, rule in set_aside.items()]
-    if draft.flags:
-        lines.append("# The product's guide says which values of these flags are good:")
-        lines += [_comment(_entry(path, "== 0")) for path in draft.flags]
+    if draft.hints:
+        lines.append("# Further flags. The product's guide says which of their values are good.")
+    for path, (condition, meaning) in draft.hints.items():
+        told = f"  {_comment(meaning[:200])}" if meaning else ""
+        lines.append(_comment(_entry(path, condition or "?")) + told)
 
     lines += ["", "[grid]"]
     for path, (name, description) in draft.variables.items():
