@@ -8,11 +8,9 @@ import numpy as np
 from satgrid_dask.errors import did_you_mean
 from satgrid_dask.read.decoding.codec import Codec, codec_for
 from satgrid_dask.read.decoding.fills import undeclared_fills
-from satgrid_dask.read.formats.file import Array, Empty, File, Rows, Unusable
+from satgrid_dask.read.formats.file import Array, Empty, File, Rows, Unusable, check_declared
 from satgrid_dask.read.swath import Fit, Swath, fit
 from satgrid_dask.spec.limits import (
-    DECLARED_FREELY,
-    MAX_ELEMENTS_PER_BYTE,
     MAX_FOOTPRINTS,
     MAX_LAYERS,
 )
@@ -64,7 +62,8 @@ class Lookup:
         array = self.find(path)
         if array is not None:
             array.check_size()
-            self.check_declared(array.size, f"{array.path!r} declares {array.size:,} elements")
+            claim = f"{array.path!r} declares {array.size:,} elements"
+            check_declared(array.size, claim, self.file.size)
             if array.caveat:
                 self.warn(array.caveat)
             return array
@@ -77,18 +76,11 @@ class Lookup:
         hint = _nearest(path, list(filter(may_be_meant, known)))
         raise Unusable(f"{key}: there is no variable {path!r}.{hint}{advice}")
 
-    def check_swath(self, swath: Swath) -> None:
+    def _check_swath(self, swath: Swath) -> None:
         claim = f"{swath.origin!r} declares {swath.size:,} footprints"
         if swath.size > MAX_FOOTPRINTS:
             raise Unusable(f"{claim}; the limit is {MAX_FOOTPRINTS:,}.")
-        self.check_declared(swath.size, claim)
-
-    def check_declared(self, count: int, claim: str) -> None:
-        limit = max(DECLARED_FREELY, self.file.size * MAX_ELEMENTS_PER_BYTE)
-        if count > limit:
-            raise Unusable(
-                f"{claim}; the limit for a file of {self.file.size:,} bytes is {limit:,}."
-            )
+        check_declared(swath.size, claim, self.file.size)
 
     def codec(self, array: Array, override: Decoding | None = None) -> Codec:
         override = override or self.source.decoding_of(array.path)
@@ -98,7 +90,7 @@ class Lookup:
         return codec
 
     def fit(self, array: Array, swath: Swath, transposed: bool = False) -> Fit:
-        self.check_swath(swath)
+        self._check_swath(swath)
         found = fit(array, swath, transposed)
         if found.width > MAX_LAYERS:
             raise Unusable(

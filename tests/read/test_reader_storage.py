@@ -115,3 +115,15 @@ def test_of_two_hdf4_data_sets_of_one_name_the_first_is_read(tmp_path):
     granule = read(path)
     assert granule.footprints.values.tolist() == [[1, 1]]
     assert granule.warnings == ("The file has several data sets named 'x'. The first was read.",)
+
+
+def test_a_chunk_far_larger_than_its_file_is_refused(tmp_path):
+    with h5py.File(path := tmp_path / "a.h5", "w") as root:
+        root.create_dataset("a", (3,), "f4", chunks=(10**9,), maxshape=(None,), compression="gzip")
+    with pytest.raises(InputError, match="'a' declares chunks of 1,000,000,000 elements"):
+        stored(path)
+
+
+def test_hdf4_under_a_name_in_another_encoding(tmp_path):
+    path = write_hdf4(tmp_path / "a.hdf", {"a": ("n", np.ones(2, "f4"), {})})
+    assert stored(path.rename(tmp_path / "K\udcf6ln.hdf")).tolist() == [1, 1]

@@ -42,14 +42,16 @@ def moment_at(since_1970: float) -> datetime:
 
 def parse_units(units: str) -> tuple[float | None, str]:
     """The unit's length, or None if it is no unit of time, and the text of its epoch."""
-    unit, *epoch = re.split(r"\s+(?:since|after|from)\s+", units.strip(), maxsplit=1, flags=re.I)
+    unit, *epoch = re.split(
+        " (?:since|after|from) ", " ".join(units.split()), maxsplit=1, flags=re.I
+    )
     unit = unit.lower()
     return _MILLISECONDS.get(unit, _MILLISECONDS.get(unit.removesuffix("s"))), "".join(epoch)
 
 
 def parse_instant(text: str) -> float:
     """An ISO 8601 time or a CF epoch, or NaN. Without a zone it is UTC."""
-    text = text.strip()
+    text = " ".join(text.split())
     try:
         if (match := _INSTANT.fullmatch(text)) is None:
             moment = datetime.fromisoformat(text)
@@ -60,7 +62,7 @@ def parse_instant(text: str) -> float:
     except (ValueError, OverflowError):
         return math.nan
     second = float(match[6] or 0)
-    if second >= 61:
+    if second >= 61 or int(match[8] or 0) > 23 or int(match[9] or 0) > 59:
         return math.nan
     zone = (int(match[8] or 0) * 60 + int(match[9] or 0)) * (-1 if match[7] == "-" else 1)
     # A leap second stays in its own minute, and so in its own day.

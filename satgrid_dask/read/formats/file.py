@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from satgrid_dask.read.formats.eos import Structure, parse_structures
-from satgrid_dask.spec.limits import MAX_ARRAY_ELEMENTS
+from satgrid_dask.spec.limits import DECLARED_FREELY, MAX_ARRAY_ELEMENTS, MAX_ELEMENTS_PER_BYTE
 
 Dims = tuple[str | None, ...]  # None where the file does not name an axis
 Rows = range | np.ndarray  # ascending flat positions: a range with step 1, or int64
@@ -155,6 +155,18 @@ class File(ABC):
     def _structure_text(self, name: str) -> str | None:
         text = self.attrs.get(name)
         return text if isinstance(text, str) else None
+
+
+def check_declared(count: int, claim: str, file_size: int) -> None:
+    """Refuse `count` elements, if a file of this size cannot hold a fair part of them."""
+    limit = max(DECLARED_FREELY, file_size * MAX_ELEMENTS_PER_BYTE)
+    if count > limit:
+        raise Unusable(f"{claim}; the limit for a file of {file_size:,} bytes is {limit:,}.")
+
+
+def check_chunk(path: str, chunk: tuple[int, ...], file_size: int) -> None:
+    count = math.prod(chunk)
+    check_declared(count, f"{path!r} declares chunks of {count:,} elements", file_size)
 
 
 def leading_axis(shape: tuple[int, ...]) -> int:

@@ -3,12 +3,13 @@
 The library does not test their checksum, and turns a damaged chunk into wrong numbers.
 """
 
+import math
 import struct
 
 import numpy as np
 
 from satgrid_dask.read.formats.blobs import Blob
-from satgrid_dask.read.formats.file import Unusable
+from satgrid_dask.read.formats.file import Unusable, check_chunk
 from satgrid_dask.read.formats.inflating import DeflatedChunks, Extents, is_decodable
 
 # Tags of elements. With _SPECIAL added, the element is a header that says where the data is.
@@ -16,6 +17,9 @@ _BLOCK, _DEFLATED, _DATA, _DATA_GROUP, _TABLE_HEAD, _TABLE = 20, 40, 702, 720, 1
 _SPECIAL = 0x4000
 _LINKED, _COMPRESSED, _CHUNKED = b"\0\1", b"\0\3", b"\0\5"  # how such a header begins
 _DEFLATE = 4
+_NOWHERE = (2**32 - 1, 2**32 - 1)  # the place of an element that holds nothing yet
+
+Places = dict[tuple[int, ...], Extents]
 
 
 class Hdf4Storage:
@@ -34,35 +38,53 @@ class Hdf4Storage:
         self, ref: int, path: str, shape: tuple[int, ...], dtype: np.dtype
     ) -> DeflatedChunks | None:
         """The chunks of the data set with this reference, or None if it is stored otherwise."""
-        members = dict(struct.iter_unpack(">HH", self._element(_DATA_GROUP, ref)))
-        header = self._element(_DATA | _SPECIAL, members.get(_DATA, 0))
-        chunk, fill, places = shape, b"", {(0,) * len(shape): self._deflated(header)}
-        if header.startswith(_CHUNKED):
-            table, rank = struct.unpack_from(">25xH4xI", header)
-            axes = np.frombuffer(header, ">i4", 3 * rank, 35).reshape(rank, 3)
-            if tuple(axes[:, 1]) != shape:
-                return None
-            chunk = tuple(axes[:, 2].tolist())
-            fill = header[39 + 12 * rank :][: dtype.itemsize]
-            places = self._chunk_table(table, chunk)
-            corners = np.reshape(list(places), (-1, rank))
-            if (corners < 0).any() or (corners >= shape).any():
-                raise Unusable(f"The chunk table of {path!r} is damaged. Download the file again.")
-        if not all(places.values()) or not is_decodable(shape, chunk):
+        try:
+            chunk, fill, places = self._layout(ref, shape, dtype)
+        except (struct.error, KeyError, ValueError):
+            raise Unusable(
+                f"The chunk table of {path!r} is damaged. Download the file again."
+            ) from None
+        check_chunk(path, chunk, self._blob.size)
+        if not chunk or not all(places.values()) or not is_decodable(shape, chunk):
             return None
         stored = dtype.newbyteorder(">")
         return DeflatedChunks.of(path, self._blob, shape, chunk, stored, places, fill=fill)
 
-    def _chunk_table(self, ref: int, chunk: tuple[int, ...]) -> dict[tuple[int, ...], Extents]:
-        (count,) = struct.unpack_from(">2xI", self._element(_TABLE_HEAD, ref))
+    def _layout(
+        self, ref: int, shape: tuple[int, ...], dtype: np.dtype
+    ) -> tuple[tuple[int, ...], bytes, Places]:
+        """The shape of a chunk, the fill of those never written, and where the others lie."""
+        members = dict(struct.iter_unpack(">HH", self._element(_DATA_GROUP, ref)))
+        header = self._element(_DATA | _SPECIAL, members.get(_DATA, 0))
+        if not header.startswith(_CHUNKED):
+            return shape, b"", {(0,) * len(shape): self._deflated(header)}
+        table, rank = struct.unpack_from(">25xH4xI", header)
+        _expect(rank == len(shape))
+        axes = np.frombuffer(header, ">i4", 3 * rank, 35).reshape(rank, 3)
+        if tuple(axes[:, 1]) != shape:
+            return (), b"", {}
+        chunk, fill = tuple(axes[:, 2].tolist()), header[39 + 12 * rank :][: dtype.itemsize]
+        _expect(min(chunk) > 0 and len(fill) == dtype.itemsize)
+        _expect(struct.unpack_from(">15xI", header) == (math.prod(chunk),))
+        places = self._chunk_table(table, chunk)
+        corners = np.reshape(list(places), (-1, rank))
+        _expect(bool((corners >= 0).all() and (corners < shape).all()))
+        return chunk, fill, places
+
+    def _chunk_table(self, ref: int, chunk: tuple[int, ...]) -> Places:
+        count, record_size = struct.unpack_from(">2xIH", self._element(_TABLE_HEAD, ref))
         record = struct.Struct(f">{len(chunk)}iHH")
-        extents = self._extents(_TABLE, ref) if count else ()
+        extents = [place for place in self._extents(_TABLE, ref) if place != _NOWHERE]
+        _expect(record_size == record.size and sum(size for _, size in extents) <= self._blob.size)
         table = b"".join(self._blob.read(*place) for place in extents)
         places = {}
-        for number in range(count):
-            *origin, tag, chunk_ref = record.unpack_from(table, number * record.size)
+        for *origin, tag, chunk_ref in record.iter_unpack(
+            table[: len(table) - len(table) % record.size]
+        ):
             corner = tuple(index * size for index, size in zip(origin, chunk, strict=True))
             places[corner] = self._deflated(self._element(tag | _SPECIAL, chunk_ref))
+        deflated = [each for each in places.values() if each]
+        _expect(len(places) == count and len(set(deflated)) == len(deflated))
         return places
 
     def _deflated(self, header: bytes) -> Extents:
@@ -88,4 +110,10 @@ class Hdf4Storage:
             for offset, count in (self._places[_BLOCK, block] for block in blocks if block):
                 extents.append((offset, min(count, left)))
                 left -= min(count, left)
+        _expect(left <= self._blob.size and sum(size for _, size in extents) <= self._blob.size)
         return tuple(extents)
+
+
+def _expect(condition: bool) -> None:
+    if not condition:
+        raise ValueError

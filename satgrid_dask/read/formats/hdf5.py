@@ -18,6 +18,7 @@ from satgrid_dask.read.formats.file import (
     as_attribute,
     as_text,
     as_texts,
+    check_chunk,
     slab_at,
 )
 from satgrid_dask.read.formats.hdf5_filters import filters_of, read_box
@@ -167,6 +168,7 @@ class Hdf5Array(Array):
         """None if anything about them is unusual, and so is left to the library."""
         dataset, blob, shape = self._dataset, self._file.blob, self.shape
         chunk, dtype = dataset.chunks, dataset.dtype
+        check_chunk(self.path, chunk or (), blob.size)
         if chunk is None or dtype.kind not in "iuf" or not dtype.isnative:
             return None
         filters = filters_of(dataset)

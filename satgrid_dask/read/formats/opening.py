@@ -24,6 +24,7 @@ Result = TypeVar("Result")
 RETRY_SECONDS = (0.2, 1.0, 4.0)
 
 _MOST_WRAPPINGS = 2  # such as a .gz in a zip archive
+_UNDECODED = re.compile("[\\ud800-\\udfff]")  # bytes of a path that pyhdf cannot pass on
 _TAR, _TAR_AT = b"ustar", 257
 _PASSING_ERRNOS = {
     errno.EIO,
@@ -73,7 +74,7 @@ def _open(path: str, stack: ExitStack) -> File:
             break
         blob, member = inner, None
     kind = _format_of(blob)
-    if kind is Hdf4File and blob.local_path is None:
+    if kind is Hdf4File and (blob.local_path is None or _UNDECODED.search(blob.local_path)):
         blob.stream.seek(0)
         blob = stack.enter_context(spooled(blob.stream))
     file = stack.enter_context(closing(kind(blob)))

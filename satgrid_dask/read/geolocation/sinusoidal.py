@@ -56,11 +56,11 @@ class SinusoidalGrid:
         # The fifth to eighth are the central meridian and the false easting and northing.
         if any(others[3:7]) or not settings.get("GridOrigin", "UL").endswith("UL"):
             raise Unusable(f"The grid {structure.name!r} has another origin than MODIS's.")
-        metres = structure.numbers("UpperLeftPointMtrs") + structure.numbers("LowerRightMtrs")
+        metres = structure.numbers("UpperLeftPointMtrs", 2) + structure.numbers("LowerRightMtrs", 2)
         left, top, right, bottom = (math.degrees(edge / (radius or _RADIUS)) for edge in metres)
-        if not (left < right and -90.001 < bottom < top < 90.001):
+        if not (-361 < left < right < 361 and -90.001 < bottom < top < 90.001):
             raise Unusable(f"The grid {structure.name!r} has an impossible extent: {metres}.")
-        return cls(left, top, right, bottom, (int(settings["YDim"]), int(settings["XDim"])))
+        return cls(left, top, right, bottom, structure.shape)
 
     @property
     def edges(self) -> tuple[float, float, float, float]:
