@@ -136,7 +136,7 @@ def _missed_restart(time: TimeSpec, days: Sequence[datetime]) -> int | None:
 def _day_for_groups(file: InputFile, time: TimeSpec) -> datetime:
     """The first day in the file's name, if all of the time in its name is in the same group."""
     start, end = file.named_period or (datetime.min, datetime.min)
-    days = np.arange(np.datetime64(start, "ms"), np.datetime64(end), np.timedelta64(1, "D"))
+    days = np.arange(np.datetime64(start, "D"), np.datetime64(end, "D")).astype("datetime64[ms]")
     for each in time.groups.of_calendar:
         if not len(days) or np.ptp(POSITIONS[each.name](days.view(np.int64))):
             raise ConfigError(

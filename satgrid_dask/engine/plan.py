@@ -40,7 +40,9 @@ class Plan:
         self.finaliser = finaliser = finaliser_for(probe.variables, job.settings, min_count)
         groups = self.axis.groups.with_units(partial(_units_of, job, probe))
         self.sectors = choose_sectors(self.grid, finaliser.columns, memory_per_thread, len(groups))
-        self.cautions = self._check_layers(memory_per_thread)
+        self.cautions = self._check_layers(memory_per_thread) or self._check_groups(
+            memory_per_thread
+        )
         self.schema = schema_for(
             finaliser.fields, self.grid, self.bins, record_of(job), job.layout, groups
         )
@@ -67,6 +69,16 @@ class Plan:
         if surely > memory:
             raise ConfigError(message)
         return [message]
+
+    def _check_groups(self, memory: int) -> list[str]:
+        groups, needed = self.axis.groups, self.sectors.dense_bytes
+        if len(groups) == 1 or needed <= max(memory, _PROCESS_BYTES):
+            return []
+        return [
+            f"If all {len(groups):,} groups fill the grid, their sums take {format_bytes(needed)}, "
+            f"and a thread has {format_bytes(memory)}. If memory runs out, use fewer groups, "
+            "fewer statistics or fewer workers."
+        ]
 
     @property
     def warnings(self) -> list[str]:
@@ -175,7 +187,6 @@ class Plan:
 def _units_of(job: Job, probe: Probe, classes: Grouping) -> str:
     """Classes take a file's variable in the file's own units, as expressions do."""
     if classes.name in job.source.derive:
-        return next(each for each in probe.variables if each.name == classes.name).attrs.get(
-            "units", ""
-        )
+        derived = next(each for each in probe.variables if each.name == classes.name)
+        return derived.attrs.get("units", "")
     return probe.variables[0].related_units.get(in_expressions(classes.name), "")

@@ -2,6 +2,7 @@
 
 import re
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
+from functools import cache
 
 from satgrid_dask.errors import ConfigError, did_you_mean
 
@@ -61,12 +62,16 @@ def with_offset(moment: datetime, clock: tzinfo) -> datetime:
     return wall.replace(tzinfo=timezone(wall - moment))
 
 
-def _listed(typed: str) -> str:
+@cache
+def _names() -> dict[str, str]:
     from zoneinfo import available_timezones
 
     # "localtime" would be another zone on each worker.
-    names = {each.lower(): each for each in available_timezones() - {"localtime", "Factory"}}
-    wanted = typed.lower().replace(" ", "_")
+    return {each.lower(): each for each in available_timezones() - {"localtime", "Factory"}}
+
+
+def _listed(typed: str) -> str:
+    names, wanted = _names(), typed.lower().replace(" ", "_")
     if wanted in names:
         return names[wanted]
     cities = sorted(each for key, each in names.items() if key.endswith(f"/{wanted}"))

@@ -69,7 +69,10 @@ class NetcdfFile:
                 attrs = _attributes(array)
                 fill = attrs.pop("_FillValue", None)
                 dtype = np.dtype(array.dtype)
-                headers[name] = Header(array.dimensions, array.shape, dtype, fill, attrs)
+                axes = slice(-1 if dtype == "S1" else None)  # a row of characters is one label
+                headers[name] = Header(
+                    array.dimensions[axes], array.shape[axes], dtype, fill, attrs
+                )
             return _attributes(root), headers
 
     @contextmanager

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from satgrid_dask.errors import OutputError
+from satgrid_dask.grids.grid import Coordinate
 from satgrid_dask.storage import C_LIBRARY_LOCK
 from satgrid_dask.store.chunks import DEFLATE_LEVEL
 from satgrid_dask.store.folder import Folder
@@ -54,7 +55,10 @@ def _header(schema: Schema) -> bytes:
             root.setncatts(schema.stored_attrs())
             for axis in schema.coordinates():
                 _add_dimensions(root, axis.dims, axis.values.shape)
-                variable = root.createVariable(axis.name, axis.values.dtype, axis.dims)
+                if axis.values.dtype.kind == "U" and axis.name in schema.groups.dims:
+                    variable = _add_letters(root, axis)
+                else:
+                    variable = root.createVariable(axis.name, axis.values.dtype, axis.dims)
                 variable.setncatts(axis.attrs)
                 variable[...] = axis.values
             for each in schema.gridded:
@@ -71,6 +75,14 @@ def _header(schema: Schema) -> bytes:
                 ).setncatts(each.attrs)
         with open(path, "rb") as file:
             return file.read()
+
+
+def _add_letters(root: Any, axis: Coordinate) -> Any:
+    """Labels as rows of characters, since CDO stops at an axis of NetCDF-4 strings."""
+    letters = root.createDimension(f"{axis.name}_letters", max(map(len, axis.values)))
+    variable = root.createVariable(axis.name, "S1", (*axis.dims, letters.name))
+    variable.setncattr("_Encoding", "utf-8")
+    return variable
 
 
 def _add_dimensions(root: Any, dims: tuple[str, ...], shape: tuple[int, ...]) -> None:

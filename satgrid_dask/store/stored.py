@@ -202,6 +202,8 @@ def _check_unaltered(
 def _same(stored: np.ndarray, expected: np.ndarray) -> bool:
     if expected.dtype.kind != "U":
         return np.allclose(stored, expected, 1e-14, 1e-9)
+    if stored.dtype == "S1":
+        stored = stored.view(f"S{stored.shape[-1]}").ravel()
     texts = [each.decode() if isinstance(each, bytes) else each for each in stored.tolist()]
     return texts == expected.tolist()
 

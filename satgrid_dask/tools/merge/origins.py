@@ -12,6 +12,7 @@ from satgrid_dask.errors import SatgridError
 from satgrid_dask.find.granule_names import date_in_name, superseded
 from satgrid_dask.find.listing import basename
 from satgrid_dask.spec.time import Period
+from satgrid_dask.spec.zones import to_wall
 from satgrid_dask.store.stored import Result
 from satgrid_dask.tools.picking import name_moment
 
@@ -77,8 +78,8 @@ def check_distinct(origins: Sequence[Origin]) -> list[Result]:
             if one.result is not other.result:
                 raise SatgridError(
                     f"{one.result} and {other.result} both hold {what} for the time from "
-                    f"{name_moment(moment)}, so merging would count footprints twice. Merge "
-                    "outputs of different times, or of different files."
+                    f"{name_moment(to_wall(moment, one.result.clock))}, so merging would count "
+                    "footprints twice. Merge outputs of different times, or of different files."
                 )
         names = [basename(path) for each in together for path in set(each.files)]
         if any(each.searches for each in together) or len(set(names)) < len(names):

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.cm import ScalarMappable
@@ -17,6 +18,7 @@ _PAGE_INCHES = (13.0, 8.5)  # the most that the panels take, unless each would b
 _LEAST_INCHES = 1.3  # of a panel's longer side
 _GAPS = (0.14, 0.34)  # inches beside a panel, and above it for its name
 _LONGEST_BAR = 5.6
+_NOTE: dict[str, Any] = {"ha": "center", "va": "center", "bbox": {"color": "white", "alpha": 0.8}}
 
 
 def draw_panels(
@@ -47,7 +49,7 @@ def draw_panels(
         points = min(11, across * 72 / (0.6 * max(len(each) for each, _ in panels)))
         axes.set_title(name, size=points, pad=4, parse_math=False)
         if not np.isfinite(view.pixels).any():
-            axes.text(0.5, 0.5, "no data", transform=axes.transAxes, ha="center", va="center")
+            axes.annotate("no data", (0.5, 0.5), xycoords="axes fraction", size=points, **_NOTE)
     length = min(high - _GAPS[1], _LONGEST_BAR)
     corner = left + wide + 0.08, bottom + (high - _GAPS[1] - length) / 2
     bar = figure.add_axes((*(corner / size), *((0.2, length) / size)))
