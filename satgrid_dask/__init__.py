@@ -1,4 +1,4 @@
-"""Grid satellite Level-2 footprints onto latitude/longitude grids with Dask."""
+"""Grid satellite Level-2 footprints onto grids and regions with Dask."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
@@ -12,8 +12,12 @@ if TYPE_CHECKING:
         TimeSpec,
         grid,
         grid_footprints,
+        grid_like,
         load_config,
         plan,
+        polygon_regions,
+        projected_grid,
+        site_regions,
         submit,
     )
 
@@ -25,8 +29,12 @@ __all__ = [
     "__version__",
     "grid",
     "grid_footprints",
+    "grid_like",
     "load_config",
     "plan",
+    "polygon_regions",
+    "projected_grid",
+    "site_regions",
     "submit",
 ]
 

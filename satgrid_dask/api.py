@@ -21,19 +21,37 @@ from satgrid_dask.spec.grid import GridSpec
 from satgrid_dask.spec.job import Job, settings_for
 from satgrid_dask.spec.settings import Settings
 from satgrid_dask.spec.source import Source
+from satgrid_dask.spec.targets import TargetSpec
 from satgrid_dask.spec.terms import TERMS, with_terms
 from satgrid_dask.spec.time import TimeSpec
 from satgrid_dask.store.destination import destination_for, mode_for
+from satgrid_dask.targets import planes, polygons, sites, templates
 
 if TYPE_CHECKING:
     import xarray as xr
     from distributed import Client
 
-__all__ = ["GridSpec", "TimeSpec", "grid", "grid_footprints", "load_config", "plan", "submit"]
+__all__ = [
+    "GridSpec",
+    "TimeSpec",
+    "grid",
+    "grid_footprints",
+    "grid_like",
+    "load_config",
+    "plan",
+    "polygon_regions",
+    "projected_grid",
+    "site_regions",
+    "submit",
+]
 
 Path = str | os.PathLike[str]
 
 load_config = naming_arguments(loading.load_config)
+projected_grid = naming_arguments(planes.projected_grid, names={})
+grid_like = naming_arguments(templates.grid_like, names={"like": "template"})
+polygon_regions = naming_arguments(polygons.polygon_regions, names={"sites": "site_regions"})
+site_regions = naming_arguments(sites.site_regions)
 
 
 class Options(TypedDict, total=False):
@@ -63,7 +81,7 @@ class JobOptions(Options, total=False):
 @naming_arguments
 def grid(
     source: Source | Path,
-    grid_spec: GridSpec,
+    grid_spec: TargetSpec,
     time_spec: TimeSpec | None = None,
     *,
     files: Iterable[Path] | Path | None = None,
@@ -82,7 +100,7 @@ def grid(
 @naming_arguments
 def submit(
     source: Source | Path,
-    grid_spec: GridSpec,
+    grid_spec: TargetSpec,
     time_spec: TimeSpec | None = None,
     *,
     out: Path,
@@ -114,7 +132,7 @@ def submit(
 @naming_arguments
 def plan(
     source: Source | Path,
-    grid_spec: GridSpec,
+    grid_spec: TargetSpec,
     time_spec: TimeSpec | None = None,
     *,
     client: "Client | None" = None,
@@ -133,7 +151,7 @@ def grid_footprints(
     lat_corners: Any,
     lon_corners: Any,
     values: Mapping[str, Any],
-    grid_spec: GridSpec,
+    grid_spec: TargetSpec,
     *,
     weights: Any = None,
     uncertainty: Mapping[str, Any] | None = None,
@@ -152,15 +170,28 @@ def grid_footprints(
         raise ConfigError(f"{min(terms)} belongs to files. Work on the arrays before the call.")
     given: dict[str, Any] = {name: value for name, value in options.items() if value is not None}
     settings = Settings(**given)
-    cells = grid_for(grid_spec)
+    cells = grid_for(_target(grid_spec))
     return grid_arrays(
         lat_corners, lon_corners, values, cells, settings, weights, uncertainty or {}, radius
     )
 
 
+def _target(given: Any) -> TargetSpec:
+    if hasattr(given, "geometry") and hasattr(given, "crs") and hasattr(given, "index"):
+        return polygons.polygon_regions(given)
+    if isinstance(given, dict):
+        return GridSpec(**given)
+    if not isinstance(given, TargetSpec):
+        raise ConfigError(
+            "grid_spec takes a GridSpec, a GeoDataFrame, or what projected_grid, grid_like, "
+            f"polygon_regions or site_regions returns, not {type(given).__name__}."
+        )
+    return given
+
+
 def _job(
     source: Source | Path,
-    grid_spec: GridSpec,
+    grid_spec: TargetSpec,
     time_spec: TimeSpec | None,
     files: Iterable[Path] | Path | None,
     options: Mapping[str, Any],
@@ -174,5 +205,9 @@ def _job(
         raise ConfigError("files is empty. Leave it out to search the source's folder.")
     settings = settings_for(source, **options)
     return Job(
-        source=source, grid=grid_spec, time=time_spec or TimeSpec(), settings=settings, files=paths
+        source=source,
+        grid=_target(grid_spec),
+        time=time_spec or TimeSpec(),
+        settings=settings,
+        files=paths,
     )

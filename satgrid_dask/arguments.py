@@ -1,8 +1,8 @@
 """Messages for callers in Python. The layers below word their advice in flags."""
 
 import re
-from collections.abc import Callable
-from functools import wraps
+from collections.abc import Callable, Mapping
+from functools import partial, wraps
 from typing import ParamSpec, TypeVar
 
 from satgrid_dask.errors import InputError, SatgridError
@@ -11,7 +11,12 @@ Parameters = ParamSpec("Parameters")
 Result = TypeVar("Result")
 
 # Any other flag is the argument of the same name, with underscores.
-_NAMES = {"res": "GridSpec(dlat, dlon)", "bbox": "GridSpec(west, south, east, north)"}
+_NAMES = {
+    "res": "GridSpec(dlat, dlon)",
+    "bbox": "GridSpec(west, south, east, north)",
+    "polygons": "polygon_regions",
+    "sites": "site_regions",
+}
 _SWITCHES = {"overwrite", "resume", "keep-going", "restart-yearly"}
 # The words that can be a flag's value. Any other that follows a flag belongs to the sentence.
 _CHOICES = {
@@ -33,12 +38,14 @@ _PIECE = re.compile(
 )
 
 
-def in_arguments(message: str) -> str:
+def in_arguments(message: str, names: Mapping[str, str] = _NAMES) -> str:
     """`message` with `--method center` as `method="center"`, and so on."""
-    return _PIECE.sub(_as_argument, message)
+    return _PIECE.sub(partial(_as_argument, names), message)
 
 
-def naming_arguments(function: Callable[Parameters, Result]) -> Callable[Parameters, Result]:
+def naming_arguments(
+    function: Callable[Parameters, Result], names: Mapping[str, str] = _NAMES
+) -> Callable[Parameters, Result]:
     """For the functions of the Python interface, whose errors then name no flags."""
 
     @wraps(function)
@@ -50,20 +57,22 @@ def naming_arguments(function: Callable[Parameters, Result]) -> Callable[Paramet
                 error.reason = in_arguments(error.reason)
                 error.args = (error.path, error.reason)
             else:
-                error.args = tuple(in_arguments(a) if isinstance(a, str) else a for a in error.args)
+                error.args = tuple(
+                    in_arguments(a, names) if isinstance(a, str) else a for a in error.args
+                )
             raise
 
     return call
 
 
-def _as_argument(piece: re.Match[str]) -> str:
+def _as_argument(names: Mapping[str, str], piece: re.Match[str]) -> str:
     flag, word = piece["flag"], piece["next"]
     if flag is None:
         return piece[0]
-    name, rest = _NAMES.get(flag, flag.replace("-", "_")), f" {word}" if word else ""
+    name, rest = names.get(flag, flag.replace("-", "_")), f" {word}" if word else ""
     if flag in _SWITCHES:
         return f"{name}=True{rest}"
-    if word and flag not in _NAMES:
+    if word and flag not in names:
         if re.fullmatch(r"\d+(\.\d+)?", word):
             return f"{name}={word}"
         if not re.fullmatch("[a-z-]+", word) or word in _CHOICES.get(flag, "").split():

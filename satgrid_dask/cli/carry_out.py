@@ -17,6 +17,7 @@ from satgrid_dask.engine.report import NothingGridded, Report
 from satgrid_dask.engine.report_file import check_report_file, save_report
 from satgrid_dask.engine.run import plan_job, run_job
 from satgrid_dask.errors import ConfigError
+from satgrid_dask.grids.kinds import grid_for
 from satgrid_dask.kernels.compile_ahead import compiling_ahead, is_first_run
 from satgrid_dask.spec.job import Job
 from satgrid_dask.store.destination import Destination
@@ -29,6 +30,9 @@ def carry_out(
     job: Job, destination: Destination, running: Running, keep_going: bool
 ) -> Report | None:
     """Returns the report, if the job was run here and now."""
+    grid = grid_for(job.grid)
+    grid.check(job.settings)
+    destination.check_holds(grid)
     choice, report_file = running.choice, running.report
     workers = workers_for(job.settings.backend, choice, keep_going, _announce)
     if running.dry_run:

@@ -25,7 +25,8 @@ def plot(
     ] = None,
     layer: Annotated[int | None, valued("N", "Of a profile, counted from 0. [default: 0]")] = None,
     bbox: Annotated[
-        str | None, valued("W,S,E,N", "The part to show. W > E crosses the dateline.")
+        str | None,
+        valued("W,S,E,N", "The part to show, in the grid's units. W > E crosses the dateline."),
     ] = None,
     limits: Annotated[
         str | None, valued("LOW,HIGH", "Of the colours. [default: the middle 99 %]", "--range")
@@ -62,7 +63,9 @@ def merge(
     sources: Annotated[
         list[str], Argument(metavar="IN", help="Outputs made with the same settings.")
     ],
-    out: Annotated[str, valued("OUT", "OUT.zarr or OUT.nc.", "--out", "-o")],
+    out: Annotated[
+        str, valued("OUT", "OUT.zarr or OUT.nc; for regions also .csv or .parquet.", "--out", "-o")
+    ],
     step: Annotated[
         str | None,
         valued(
@@ -98,7 +101,10 @@ def merge(
 
 def export(
     source: _Input,
-    out: Annotated[str, valued("OUT", "OUT.zarr, OUT.nc or OUT.tif.", "--out", "-o")],
+    out: Annotated[
+        str,
+        valued("OUT", "OUT.zarr, .nc or .tif; for regions also .csv or .parquet.", "--out", "-o"),
+    ],
     variable: Annotated[str | None, valued("NAME", "GeoTIFF: only this variable.")] = None,
     time: Annotated[str | None, valued("DATE", "GeoTIFF: only the time bin that holds it.")] = None,
     group: Annotated[
@@ -107,7 +113,7 @@ def export(
     layer: Annotated[int | None, valued("N", "GeoTIFF: only this layer, counted from 0.")] = None,
     overwrite: flags.Overwrite = False,
 ) -> None:
-    """Convert an output to Zarr, NetCDF or Cloud-Optimised GeoTIFF.
+    """Convert an output to Zarr, NetCDF, Cloud-Optimised GeoTIFF or a table.
 
     A GeoTIFF has one band for each variable, time bin, group and layer.
 

@@ -6,25 +6,22 @@ from typer import Argument, Option
 
 from satgrid_dask.cli import flags
 from satgrid_dask.cli.flags import valued
+from satgrid_dask.cli.target_flags import Target
 from satgrid_dask.cli.terms import Terms
 from satgrid_dask.cli.time_flags import Calendar
 
 
 def submit(
     source: Annotated[str, Argument(metavar="SOURCE", help="A preset's name or a config file.")],
-    out: Annotated[str, valued("OUT", "OUT.zarr or OUT.nc.", "--out", "-o")],
+    out: Annotated[
+        str, valued("OUT", "OUT.zarr or OUT.nc; for regions also .csv or .parquet.", "--out", "-o")
+    ],
     files: Annotated[
         list[str] | None, Argument(metavar="[FILE]...", help="Files to grid, instead of a search.")
     ] = None,
     folder: Annotated[
         str | None, valued("DIR", "Search here, instead of the source's folder.")
     ] = None,
-    res: Annotated[
-        str, valued("DEG|DLAT,DLON", "Cell size in degrees: 0.1, 1/12 or 0.5x0.625.")
-    ] = "1",
-    bbox: Annotated[
-        str, valued("W,S,E,N", "The grid's edges. W > E crosses the dateline.")
-    ] = "-180,-90,180,90",
     start: Annotated[str | None, valued("DATE", "First day. [default: the files' first]")] = None,
     stop: Annotated[
         str | None, valued("DATE", "Last day, inclusive. [default: the files' last]")
@@ -75,23 +72,24 @@ def submit(
     ] = False,
     overwrite: flags.Overwrite = False,
     *,
+    target: Target,
     calendar: Calendar,
     terms: Terms,
     running: flags.Running,
 ) -> None:
-    """Grid Level-2 files into a Zarr store or a NetCDF file.
+    """Grid Level-2 files into a Zarr store, a NetCDF file or a table.
 
     \b
     Examples:
       satgrid-dask submit tropomi_no2 --folder /data/no2 --res 0.1 --stats std -o no2.zarr
       satgrid-dask submit oco2_xco2 oco2_LtCO2_*.nc4 --res 2 --step 1mo -o xco2.nc
+      satgrid-dask submit tropomi_no2 --folder /data/no2 --polygons states.zip --id NAME -o no2.csv
       satgrid-dask submit my.toml --start 2019-01-01 --stop 2023-12-31 --step 8d \\
           --res 0.05 --bbox -10,35,30,60 --cluster slurm.toml --resume -o europe.zarr
     """
     from satgrid_dask.cli.carry_out import carry_out
     from satgrid_dask.config.loading import load_config
     from satgrid_dask.errors import ConfigError
-    from satgrid_dask.spec.grid import GridSpec
     from satgrid_dask.spec.job import Job, settings_for
     from satgrid_dask.spec.time import TimeSpec
     from satgrid_dask.store.destination import destination_for, mode_for
@@ -99,10 +97,9 @@ def submit(
     if files and folder:
         raise ConfigError(f"Give --folder or files, not both: {files[0]!r} is taken as a file.")
     config = terms.added_to(load_config(source, folder))
-    west, south, east, north = flags.numbers("--bbox", bbox, {4: "W,S,E,N"})
     job = Job(
         source=config,
-        grid=GridSpec(*flags.cell_size(res), west=west, south=south, east=east, north=north),
+        grid=target.spec(),
         time=TimeSpec(start, stop, step, window, **vars(calendar)),
         settings=settings_for(
             config,

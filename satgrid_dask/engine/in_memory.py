@@ -45,6 +45,7 @@ def grid_arrays(
     uncertainty: Mapping[str, Any],
     radius: Any,
 ) -> xr.Dataset:
+    grid.check(settings)
     if not values:
         raise ConfigError("values is empty: give a dictionary of names and arrays.")
     if unknown := uncertainty.keys() - values.keys():
@@ -96,6 +97,7 @@ def grid_arrays(
     arrays = {}
     for field in finaliser.fields:
         dense = finaliser.dense(partial, field, grid.whole)
+        dense = dense.reshape(-1, *grid.along_dims(*grid.shape))
         arrays[field.name] = dense[None] if field.layer_dim else dense
     dataset = as_dataset(schema_for(finaliser.fields, grid, [_ANY_BIN], record), arrays)
     dataset.attrs["footprints_read"] = len(footprints)

@@ -51,7 +51,7 @@ def lazy_dataset(job: Job, executor: Executor) -> xr.Dataset:
         layer = (0,) if field.layer_dim else ()
         blocks: dict[Key, Task] = {}
         for ((time_bin, band), piece), group in product(merged.items(), range(len(groups))):
-            cells = row_of[band.row], col_of[band.col]
+            cells = plan.grid.along_dims(row_of[band.row], col_of[band.col])
             key = (name, time_bin, *groups.position(group), *layer, *cells)
             args = builder.context, field, group, band, TaskRef(piece)
             blocks[key] = Task(key, tasks.finalise, *args)
@@ -62,8 +62,7 @@ def lazy_dataset(job: Job, executor: Executor) -> xr.Dataset:
             (1,) * len(plan.bins),
             *((1,) * size for size in groups.shape),
             *([(field.layers,)] if field.layer_dim else []),
-            tuple(heights.values()),
-            tuple(widths.values()),
+            *plan.grid.along_dims(tuple(heights.values()), tuple(widths.values())),
         )
         arrays[field.name] = da.Array(graph, name, chunks, dtype=np.float32)
     return as_dataset(plan.schema, arrays)

@@ -164,7 +164,7 @@ class Plan:
         return html_table("Plan", self._lines())
 
     def _lines(self) -> dict[str, str]:
-        job, files, (rows, cols) = self.job, self.outcomes.files, self.sectors.shape
+        job, files = self.job, self.outcomes.files
         skipped = len(self.outcomes.reasons)
         return {
             "Files": f"{len(self.slots_of_file):,} to grid "
@@ -176,7 +176,7 @@ class Plan:
             **({"Groups": str(self.axis.groups)} if job.time.by else {}),
             "Grid": f"{self.grid}, method {job.settings.method}",
             "Variables": ", ".join(each.name for each in self.schema.gridded),
-            "Regions": f"{len(self.sectors):,} of up to {rows:,} × {cols:,} cells",
+            **self.grid.about_sectors(len(self.sectors), self.sectors.shape),
             "Tasks": f"at most {self.tasks:,}",
             "Memory": f"an estimated {format_bytes(self.memory_per_thread)} for each thread, "
             "at most",

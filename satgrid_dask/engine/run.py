@@ -40,6 +40,7 @@ def run_job(
 ) -> Report:
     """`workers` is entered only once the files are found and the output is known to be free."""
     began = time.monotonic()
+    destination.check_holds(grid_for(job.grid))
     outcomes = _find(job)
     paths = [split_member(file.path)[0] for file in outcomes.files]
     with staged(destination, paths) as staging:
@@ -75,6 +76,7 @@ def plan_job(
 def _find(job: Job) -> Outcomes:
     finder: Finder = FolderFinder(job.source, job.files)
     grid = grid_for(job.grid)
+    grid.check(job.settings)
     return Outcomes(finder.find(job.time, tasks.bbox_for(job, grid, grid.whole)))
 
 

@@ -6,7 +6,7 @@ from functools import cached_property
 
 from satgrid_dask.grids.grid import Grid
 from satgrid_dask.reduce.columns import Columns
-from satgrid_dask.spec.grid import Window
+from satgrid_dask.spec.grid import BLOCK, Window
 
 _LARGEST_SECTOR_BYTES = 1 << 30
 _SECTORS_PER_THREAD = 8  # dense sectors that one thread's memory must hold
@@ -53,7 +53,8 @@ def choose_sectors(
     (rows, cols), (chunk_rows, chunk_cols) = grid.shape, grid.chunk_shape
     down, across = math.ceil(rows / chunk_rows), math.ceil(cols / chunk_cols)
     budget = min(memory_per_thread // _SECTORS_PER_THREAD, _LARGEST_SECTOR_BYTES)
-    cell_bytes = groups * columns.width * 8
+    # Sums are kept in whole blocks, even where the grid has fewer rows than one.
+    cell_bytes = groups * columns.width * 8 * max(BLOCK // rows, 1)
     chunks = max(budget // (chunk_rows * chunk_cols * cell_bytes), 1)
     high = _evened(down, max(math.isqrt(chunks), chunks // across))
     wide = _evened(across, chunks // high)

@@ -175,7 +175,8 @@ def finalise(
     """One block of a lazy array, from a piece that `merge_partials` made."""
     ((merged,),) = piece.partials.values()
     values = np.ascontiguousarray(context.finaliser.dense(merged.of_group(group), wanted, window))
-    values = values.reshape((1,) * len(context.axis.groups.by) + values.shape)
+    cells = context.grid.along_dims(window.rows, window.cols)
+    values = values.reshape((1,) * len(context.axis.groups.by) + (len(values), *cells))
     return values[None] if wanted.layer_dim else values
 
 

@@ -1,11 +1,9 @@
 """Cells of one size in latitude and longitude."""
 
-import math
-
-import numpy as np
-
 from satgrid_dask.errors import ConfigError
 from satgrid_dask.footprints import Footprints
+from satgrid_dask.grids.axes import cells_between, centres_and_edges, factors_of
+from satgrid_dask.grids.degrees import WGS84, degree_axis, width_of
 from satgrid_dask.grids.grid import Coordinate, Factors, Grid
 from satgrid_dask.kernels.boxes import frame_of
 from satgrid_dask.kernels.placement import Placement, place
@@ -13,27 +11,17 @@ from satgrid_dask.spec.grid import Bounds, GridSpec, Window
 from satgrid_dask.spec.settings import Settings
 
 _ROUNDING = 1e-6
-_UNEVEN_FACTOR = 1e-4
-_WGS84 = {
-    "grid_mapping_name": "latitude_longitude",
-    "long_name": "coordinate reference system",
-    "semi_major_axis": 6378137.0,
-    "inverse_flattening": 298.257223563,
-    "longitude_of_prime_meridian": 0.0,
-    "crs_wkt": (
-        'GEOGCS["WGS 84",DATUM["WGS_1984",SPHEROID["WGS 84",6378137,298.257223563]],'
-        'PRIMEM["Greenwich",0],UNIT["degree",0.0174532925199433],AUTHORITY["EPSG","4326"]]'
-    ),
-}
 
 
 class RegularGrid(Grid):
     spec: GridSpec
     kind, dims, crs = "a latitude/longitude grid", ("lat", "lon"), "EPSG:4326"
+    auxiliary, cell_axes = ("crs", "lat_bnds", "lon_bnds"), "lat: lon"
 
     def __init__(self, spec: GridSpec) -> None:
         self.spec, self.shape, self.wraps = spec, spec.shape, spec.width > 360 - _ROUNDING
-        self.cell_size = " × ".join(dict.fromkeys(f"{each:.4g}°" for each in spec.cell))
+        sides = dict.fromkeys(f"{each:.4g}°" for each in spec.cell)
+        self.cells_in_words = f"{' × '.join(sides)} cells"
         sizes = {"cell size": spec.cell, "box": self.bounds(self.whole)}
         self.traits = {name: [round(each, 9) for each in sizes[name]] for name in sizes}
 
@@ -43,9 +31,9 @@ class RegularGrid(Grid):
     def coordinates(self) -> list[Coordinate]:
         (rows, cols), (dlat, dlon) = self.shape, self.spec.cell
         return [
-            *_cell_axis("lat", "latitude", "north", "Y", self.spec.south, dlat, rows),
-            *_cell_axis("lon", "longitude", "east", "X", self.spec.west, dlon, cols),
-            Coordinate("crs", (), np.array(0, np.int32), _WGS84),
+            *degree_axis("lat", *centres_and_edges(self.spec.south, dlat, rows)),
+            *degree_axis("lon", *centres_and_edges(self.spec.west, dlon, cols)),
+            WGS84,
         ]
 
     def place(self, footprints: Footprints, settings: Settings) -> tuple[Placement, dict[str, int]]:
@@ -63,16 +51,13 @@ class RegularGrid(Grid):
         return west, south, west + window.cols * dlon, south + window.rows * dlat
 
     def window_of(self, box: Bounds) -> Window:
-        spec, (west, south, east, north) = self.spec, box
-        width = east - west + (360 if east < west else 0)
-        if not (-90 <= south < north <= 90 and 0 < width <= 360):
-            raise ConfigError("--bbox takes W,S,E,N: south below north, and west apart from east.")
+        spec, (west, south, _, north), width = self.spec, box, width_of(box)
         (rows, cols), (dlat, dlon) = self.shape, spec.cell
         start = (west - spec.west) % 360
         if not self.wraps and start + width - 360 > spec.width - start:
             start -= 360  # more of the grid lies under the box one turn earlier
-        row, row_end = _cells(south - spec.south, north - spec.south, dlat, rows)
-        col, col_end = _cells(start, start + width, dlon, 2 * cols if self.wraps else cols)
+        row, row_end = cells_between(south - spec.south, north - spec.south, dlat, rows)
+        col, col_end = cells_between(start, start + width, dlon, 2 * cols if self.wraps else cols)
         if row >= row_end or col >= col_end:
             edges = ",".join(f"{each:g}" for each in (spec.west, spec.south, spec.east, spec.north))
             raise ConfigError(f"--bbox lies outside the grid, whose box is {edges}.")
@@ -82,38 +67,13 @@ class RegularGrid(Grid):
         try:
             coarse = GridSpec(*cell, **self.spec.model_dump(exclude={"dlat", "dlon"}))
         except ConfigError as error:
-            self._check_multiple(cell)
+            factors_of(cell, self.spec.cell, "°")
             raise ConfigError(f"--res: {error}") from None
-        self._check_multiple(coarse.cell)
+        factors_of(coarse.cell, self.spec.cell, "°")
         factors = self.shape[0] // coarse.shape[0], self.shape[1] // coarse.shape[1]
         return RegularGrid(coarse), factors
 
-    def _check_multiple(self, cell: tuple[float, float]) -> None:
-        for new, old in zip(cell, self.spec.cell, strict=True):
-            if not (new > old / 2 and abs((new / old + 0.5) % 1 - 0.5) < _UNEVEN_FACTOR):
-                raise ConfigError(
-                    f"--res {new:g} is not a whole multiple of the inputs' cell size ({old:g}°)."
-                )
-
-
-def _cells(start: float, end: float, size: float, limit: int) -> tuple[int, int]:
-    first, last = math.floor(start / size + _ROUNDING), math.ceil(end / size - _ROUNDING)
-    return max(first, 0), min(last, limit)
-
-
-def _cell_axis(
-    name: str, long_name: str, towards: str, axis: str, start: float, step: float, cells: int
-) -> list[Coordinate]:
-    # Rounded, so that selecting lat=52.05 finds the cell.
-    halves = np.round(start + np.arange(2 * cells + 1) * (step / 2), 11) + 0.0
-    attrs = {
-        "standard_name": long_name,
-        "long_name": long_name,
-        "units": f"degrees_{towards}",
-        "axis": axis,
-        "bounds": f"{name}_bnds",
-    }
-    return [
-        Coordinate(name, (name,), halves[1::2].copy(), attrs),
-        Coordinate(f"{name}_bnds", (name, "bnds"), np.stack([halves[:-1:2], halves[2::2]], axis=1)),
-    ]
+    def corner_and_cell(self) -> tuple[float, float, float, float]:
+        # A grid across the dateline stays in one piece, with longitudes beyond 180°.
+        (rows, cols), (west, south, east, north) = self.shape, self.bounds(self.whole)
+        return west, north, (east - west) / cols, (north - south) / rows

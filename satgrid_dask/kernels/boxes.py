@@ -15,12 +15,13 @@ from satgrid_dask.jit import inline, kernel
 EDGE = 3e-13
 
 # What became of a footprint. One that is CUT has a box that hangs over the grid's edge.
-WHOLE, CUT, OUTSIDE, MISSING, NO_AREA, TOO_LARGE = range(6)
+WHOLE, CUT, OUTSIDE, MISSING, NO_AREA, TOO_LARGE, TORN = range(7)
 DROP_REASONS = {
     OUTSIDE: "outside_grid",
     MISSING: "missing_geolocation",
     NO_AREA: "no_area",
     TOO_LARGE: "too_large",
+    TORN: "torn_by_projection",
 }
 
 

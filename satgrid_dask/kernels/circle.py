@@ -17,6 +17,7 @@ from satgrid_dask.kernels.boxes import (
 from satgrid_dask.kernels.exact import cap_shares
 from satgrid_dask.kernels.quads import (
     THINNEST,
+    Four,
     four_of,
     holds_pole,
     is_located,
@@ -77,8 +78,17 @@ def _fit_ellipses(
 
 
 @inline
-def _covers_pole(lat: float, half_height: float) -> bool:
+def covers_pole(lat: float, half_height: float) -> bool:
     return abs(lat) + half_height > 90
+
+
+@inline
+def rim_around_pole(lat: float, lon: float, radius: float) -> tuple[Four, Four]:
+    """A circle around a pole is no ellipse in this plane. Four points of its rim stand for it."""
+    off_pole, side = 90 - abs(lat), math.copysign(1.0, lat)
+    abeam = side * (90 - math.sqrt(max(radius**2 - off_pole**2, 0.0)))
+    outer, inner = lat - side * radius, side * (90 - radius + off_pole)
+    return (lon, lon + 90, lon + 180, lon + 270), (outer, abeam, inner, abeam)
 
 
 @kernel
@@ -87,7 +97,7 @@ def locate_ellipses(
 ) -> None:
     for k in range(len(ellipses)):
         lat, lon, half_height, half_width = four_of(ellipses, k)
-        if _covers_pole(lat, half_height):
+        if covers_pole(lat, half_height):
             half_width = 180.0
         south, north = max(lat - half_height, -90.0), min(lat + half_height, 90.0)
         if not is_located(lat, lon) or not half_height >= 0:
@@ -115,12 +125,8 @@ def circle_shares(
         if box[1] == 0:
             continue
         lat, lon, half_height, half_width = four_of(ellipses, k)
-        if _covers_pole(lat, half_height):
-            # It is no ellipse in this plane: close four points of its rim through the pole.
-            off_pole, side = 90 - abs(lat), math.copysign(1.0, lat)
-            abeam = side * (90 - math.sqrt(max(half_height**2 - off_pole**2, 0.0)))
-            outer, inner = lat - side * half_height, side * (90 - half_height + off_pole)
-            x, y = (lon, lon + 90, lon + 180, lon + 270), (outer, abeam, inner, abeam)
+        if covers_pole(lat, half_height):
+            x, y = rim_around_pole(lat, lon, half_height)
             areas[k] = cap_shares(x, y, box, frame, shares, offset)
         else:
             areas[k] = math.pi * half_height * half_width

@@ -117,7 +117,7 @@ def _from_corner(four: Four, first: int) -> Four:
 
 
 @kernel
-def _mapping(lon: Four, lat: Four, response: Response) -> Mapping:
+def mapping_of(lon: Four, lat: Four, response: Response) -> Mapping:
     x = _from_corner(lon, response.across_track_edge)
     y = _from_corner(lat, response.across_track_edge)
     # The bilinear form of the corners: the mean edges across and along track, and the twist.
@@ -143,7 +143,7 @@ def _mapping(lon: Four, lat: Four, response: Response) -> Mapping:
 
 
 @kernel
-def _support(mapping: Mapping, centre_lat: float, response: Response) -> Four:
+def support_of(mapping: Mapping, centre_lat: float, response: Response) -> Four:
     """West and east of the response's extent, from the centre, and its south and north."""
     a, b, c, d, e, f, g, h = mapping
     west = east = south = north = 0.0
@@ -170,7 +170,7 @@ def locate_responses(
         if fate == WHOLE:
             x, y = unwrapped(lon, k), four_of(lat, k)
             if not holds_pole(x):
-                west, east, south, north = _support(_mapping(x, y, response), mean(y), response)
+                west, east, south, north = support_of(mapping_of(x, y, response), mean(y), response)
                 west, east = west + mean(x), east + mean(x)
             fate = set_box(boxes, k, frame, west, east, south, north)
         fates[k] = fate
@@ -215,7 +215,9 @@ def _linear(per_x: float, per_y: float, constant: float, scale: float, lattice: 
 
 
 @inline
-def _inverse(mapping: Mapping, response: Response, lattice: Four) -> tuple[Linear, Linear, Linear]:
+def inverse_of(
+    mapping: Mapping, response: Response, lattice: Four
+) -> tuple[Linear, Linear, Linear]:
     """The numerators of x / wx and y / wy and their denominator, by the matrix's adjugate.
 
     `lattice` is the first sample's place and the steps.
@@ -244,7 +246,7 @@ def _in_one_cell(lattice: Lattice) -> bool:
 
 
 @inline
-def _sum_columns(
+def sum_columns(
     inverse: tuple[Linear, Linear, Linear], response: Response, patch: Box, masses: np.ndarray
 ) -> None:
     """The response summed up each column of a patch of the lattice."""
@@ -320,19 +322,19 @@ def _sample_response(
     shares: np.ndarray,
 ) -> None:
     mapping, lat, width = (
-        _mapping(x, y, response),
+        mapping_of(x, y, response),
         mean(y) - frame.south,
         frame.grid_cols * frame.dlon,
     )
     lon = near(mean(x), frame.west + width / 2) - frame.west
-    west, east, south, north = _support(mapping, mean(y), response)
+    west, east, south, north = support_of(mapping, mean(y), response)
     south, north, area = south - frame.south, north - frame.south, abs(signed_area(x, y))
     lons = _lattice(lon + west, lon + east, frame.dlon, area / (most(y) - least(y)), response)
     lats = _lattice(south, north, frame.dlat, area / (most(x) - least(x)), response)
     total = 0.0
     if not (_in_one_cell(lons) and _in_one_cell(lats)):
         corner = (lons.first + 0.5) * lons.step - lon, (lats.first + 0.5) * lats.step - lat
-        inverse = _inverse(mapping, response, (corner[0], corner[1], lons.step, lats.step))
+        inverse = inverse_of(mapping, response, (corner[0], corner[1], lons.step, lats.step))
         # Samples that come round the globe onto the grid need not line up with its cells.
         run = lons.per_cell if width - 360 < lon + west and lon + east < 360 else 1
         row, bottom = lats.first // lats.per_cell, 0
@@ -343,7 +345,7 @@ def _sample_response(
             end = min(last + 1, lons.end - lons.first)
             for left in range(first, end, _STRIP):
                 cols = min(end - left, _STRIP)
-                _sum_columns(inverse, response, (bottom, top - bottom, left, cols), masses)
+                sum_columns(inverse, response, (bottom, top - bottom, left, cols), masses)
                 strip = Lattice(lons.step, lons.first + left, lons.first + left + cols, run)
                 total += _drop_columns(masses, strip, middle, box, frame, shares)
             row, bottom = row + 1, top

@@ -15,6 +15,7 @@ from satgrid_dask.kernels.boxes import (
     clip_boxes,
     end_of_batch,
     find_spans,
+    frame_of,
 )
 from satgrid_dask.kernels.methods import METHODS, Shapes
 from satgrid_dask.spec.grid import BLOCK, Window
@@ -93,20 +94,45 @@ def place(
 
     Corners are put in order in place.
     """
-    method = METHODS[settings.method]
-    shapes = method.shapes(footprints)
-    boxes = np.zeros((len(footprints), 4), np.int32)
-    fates = np.empty(len(footprints), np.uint8)
-    method.locate(*shapes, *method.locate_options(settings), frame, boxes, fates)
-    bare = replace(footprints, lat_corners=None, lon_corners=None, lat=None, lon=None, radius=None)
-    placement = Placement(bare, shapes, boxes, frame, settings)
+    shapes = METHODS[settings.method].shapes(footprints)
+    placement, fates = place_shapes(bare(footprints), shapes, frame, settings)
+    return placement, count_dropped(fates)
+
+
+def place_shapes(
+    footprints: Footprints, shapes: Shapes, frame: Frame, settings: Settings
+) -> tuple[Placement, np.ndarray]:
+    """The same for shapes that are already in the frame's plane, with each one's fate."""
+    boxes, fates = _locate(shapes, frame, settings)
+    placement = Placement(footprints, shapes, boxes, frame, settings)
+    if fates.any():
+        cut = np.flatnonzero(fates == CUT)
+        missed = cut[~_lands(placement.take(cut))]
+        boxes[missed], fates[missed] = 0, OUTSIDE
+    return placement, fates
+
+
+def fates_on_globe(shapes: Shapes, settings: Settings) -> np.ndarray:
+    """Which footprints no grid could take, and why. Corners are put in order in place."""
+    return _locate(shapes, frame_of(-180.0, -90.0, (180.0, 360.0), (1, 1), True), settings)[1]
+
+
+def bare(footprints: Footprints) -> Footprints:
+    return replace(footprints, lat_corners=None, lon_corners=None, lat=None, lon=None, radius=None)
+
+
+def count_dropped(fates: np.ndarray) -> dict[str, int]:
     if not fates.any():
-        return placement, {}
-    cut = np.flatnonzero(fates == CUT)
-    missed = cut[~_lands(placement.take(cut))]
-    boxes[missed], fates[missed] = 0, OUTSIDE
+        return {}
     counts = {why: int(np.count_nonzero(fates == fate)) for fate, why in DROP_REASONS.items()}
-    return placement, {why: count for why, count in counts.items() if count}
+    return {why: count for why, count in counts.items() if count}
+
+
+def _locate(shapes: Shapes, frame: Frame, settings: Settings) -> tuple[np.ndarray, np.ndarray]:
+    method, count = METHODS[settings.method], len(shapes[0])
+    boxes, fates = np.zeros((count, 4), np.int32), np.empty(count, np.uint8)
+    method.locate(*shapes, *method.locate_options(settings), frame, boxes, fates)
+    return boxes, fates
 
 
 def _lands(placement: Placement) -> np.ndarray:

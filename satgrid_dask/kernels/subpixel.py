@@ -19,16 +19,21 @@ from satgrid_dask.kernels.quads import (
 )
 
 AUTOMATIC = 0
+MOST_AUTOMATIC = 20
 Corner = tuple[float, float, float]  # direction from the centre, longitude, latitude
 
 
 @inline
 def oversampling(n: int, frame: Frame, width: float, height: float) -> int:
+    return points_along(n, max(width * frame.per_lon, height * frame.per_lat))
+
+
+@inline
+def points_along(n: int, cells: float) -> int:
     """`n`, or if that is AUTOMATIC about three points to a cell."""
     if n != AUTOMATIC:
         return n
-    extent = max(width * frame.per_lon, height * frame.per_lat)
-    return min(max(math.ceil(3 * extent - 1e-9), 2), 20)
+    return min(max(math.ceil(3 * cells - 1e-9), 2), MOST_AUTOMATIC)
 
 
 @inline

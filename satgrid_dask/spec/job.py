@@ -5,9 +5,9 @@ from typing import Any, Self
 from pydantic import SerializeAsAny, model_validator
 
 from satgrid_dask.spec.base import Spec
-from satgrid_dask.spec.grid import GridSpec
 from satgrid_dask.spec.settings import Settings
 from satgrid_dask.spec.source import Source
+from satgrid_dask.spec.targets import TargetSpec
 from satgrid_dask.spec.time import TimeSpec
 
 
@@ -15,7 +15,7 @@ class FileRule(Spec):
     """A step between reading a file and gridding it, for callers with rules of their own."""
 
     def apply(
-        self, footprints: Any, grid: GridSpec, settings: Settings
+        self, footprints: Any, grid: Any, settings: Settings
     ) -> tuple[Any, Settings, dict[str, int]]:
         """The footprints to keep, the settings to grid them with, and counts of the rest."""
         raise NotImplementedError
@@ -32,7 +32,7 @@ class Layout(Spec):
 
 class Job(Spec):
     source: Source
-    grid: GridSpec
+    grid: TargetSpec
     time: TimeSpec
     settings: Settings
     files: tuple[str, ...] = ()  # replace discovery

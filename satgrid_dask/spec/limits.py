@@ -1,6 +1,7 @@
 """Sizes that are refused at once. All lie well above real use."""
 
 MAX_CELLS = 100_000_000_000  # a global grid of 0.001° has 64.8 billion
+MAX_PROJECTED_CELLS = 200_000_000  # each has its latitude and longitude stored: 3.2 GB
 MAX_CELLS_PER_AXIS = 4_000_000
 MAX_TIME_BINS = 500_000  # 57 years of hours
 MAX_OVERSAMPLE = 1000

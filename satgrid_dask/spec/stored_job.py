@@ -16,6 +16,7 @@ from satgrid_dask.spec.source import BAND_PLACES
 
 # Where the files lie and what computes the result change no value.
 _INCIDENTAL = ("files", "source.name", "source.folder", "source.file_pattern", "settings.backend")
+_LONGEST_SHOWN = 300  # characters; a grid's edges may run to thousands
 
 
 def record_of(job: Job) -> dict[str, Any]:
@@ -85,7 +86,8 @@ def _with_bands_named(record: dict[str, Any]) -> dict[str, Any]:
 
 
 def _shown(value: Any) -> str:
-    return "not set" if value is None else json.dumps(value, ensure_ascii=False)
+    text = "not set" if value is None else json.dumps(value, ensure_ascii=False)
+    return text if len(text) <= _LONGEST_SHOWN else f"{text[:_LONGEST_SHOWN]}…"
 
 
 def _fields(table: Any, kind: Any) -> Iterator[tuple[dict[str, Any], str, FieldInfo]]:

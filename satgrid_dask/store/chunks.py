@@ -11,7 +11,7 @@ from satgrid_dask.spec.job import Layout
 from satgrid_dask.store.folder import Folder, writing
 from satgrid_dask.store.schema import Gridded, arrange
 
-Format = Literal["zarr", "netcdf"]
+Format = Literal["zarr", "netcdf", "csv", "parquet"]
 
 BLOSC = {"id": "blosc", "cname": "lz4", "clevel": 5, "shuffle": 1, "blocksize": 0}
 DEFLATE_LEVEL: Final = 1
@@ -24,6 +24,7 @@ class ChunkWriter:
     folder: Folder
     format: Format
     chunk_shape: tuple[int, int]
+    grid_dims: int  # with one, cells are one row
     layout: Layout
     groups: Groups
     output: str  # for messages
@@ -37,7 +38,9 @@ class ChunkWriter:
         for layer, cells in enumerate(values):
             # Readers fill in absent chunks. fmax ignores NaN unless there is nothing else.
             if not np.isnan(np.fmax.reduce(cells, axis=None)):
-                position = arrange(self.layout, variable, when, layer, row, col)
+                position = arrange(
+                    self.layout, variable, when, layer, *(row, col)[-self.grid_dims :]
+                )
                 files["/".join(map(str, (variable.name, *position)))] = self._encode(cells)
         with writing(self.output):
             self.folder.write(files)
@@ -50,7 +53,8 @@ class ChunkWriter:
             cells = padded
         if self.layout.fill_value is not None:
             cells = np.where(np.isnan(cells), np.float32(self.layout.fill_value), cells)
-        return _ENCODERS[self.format](np.ascontiguousarray(cells, "<f4"))
+        encode = _shuffle_and_deflate if self.format == "netcdf" else _blosc
+        return encode(np.ascontiguousarray(cells, "<f4"))
 
 
 def _blosc(cells: np.ndarray) -> bytes:
@@ -64,6 +68,3 @@ def _shuffle_and_deflate(cells: np.ndarray) -> bytes:
 
     shuffled = np.ascontiguousarray(cells.view(np.uint8).reshape(-1, 4).T)
     return bytes(deflate.zlib_compress(shuffled.reshape(-1).data, DEFLATE_LEVEL))
-
-
-_ENCODERS = {"zarr": _blosc, "netcdf": _shuffle_and_deflate}

@@ -13,6 +13,7 @@ from satgrid_dask.errors import InputError
 from satgrid_dask.redaction import redact
 from satgrid_dask.storage import C_LIBRARY_LOCK, filesystem, is_url
 from satgrid_dask.store.folder import folder_at
+from satgrid_dask.store.schema import ATTACHMENT
 
 NOT_OURS = "it is not an output of satgrid-dask. Level-2 files are gridded with `submit` first."
 _HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
@@ -44,6 +45,9 @@ class ZarrStore:
     @contextmanager
     def arrays(self) -> Iterator[Mapping[str, Any]]:
         yield self._arrays
+
+    def attachment(self) -> bytes:
+        return folder_at(self.path).read(f"crs/{ATTACHMENT}") or b""
 
     @cached_property
     def _group(self) -> Any:
@@ -83,6 +87,10 @@ class NetcdfFile:
         with h5py.File(self.path, locking=False) as file:
             yield file
 
+    def attachment(self) -> bytes:
+        with self.arrays() as arrays:
+            return arrays[ATTACHMENT]["bytes"][...].tobytes() if ATTACHMENT in arrays else b""
+
 
 Container = ZarrStore | NetcdfFile
 
@@ -96,7 +104,9 @@ def container_at(path: str) -> Container:
         with open(path, "rb") as file:
             if file.read(len(_HDF5_SIGNATURE)) == _HDF5_SIGNATURE:
                 return NetcdfFile(path)
-        reason = NOT_OURS
+        is_table = path.lower().endswith((".csv", ".parquet"))
+        reason = "a table is not read back. Write .zarr or .nc, and `export` that to a table."
+        reason = reason if is_table else NOT_OURS
     elif folder.exists("zarr.json"):
         reason = "it is not an output of satgrid-dask, which writes Zarr format 2, not 3."
     elif folder_at(f"{path}.partial").names():

@@ -23,7 +23,11 @@ def as_dataset(schema: Schema, values: Mapping[str, Any]) -> xr.Dataset:
     coords["time"] = xr.Variable("time", bounds[:, 0], time, encoding)
     coords["time_bnds"] = xr.Variable(("time", "bnds"), bounds, encoding=encoding)
     variables = {
-        each.name: (schema.dims(each), values[each.name], each.attrs) for each in schema.gridded
+        each.name: xr.Variable(schema.dims(each), values[each.name], each.attrs)
+        for each in schema.gridded
     }
+    for each in variables.values():
+        if "coordinates" in each.attrs:
+            each.encoding["coordinates"] = each.attrs.pop("coordinates")
     attrs = {key: value for key, value in schema.stored_attrs().items() if key != "coordinates"}
     return xr.Dataset(variables, coords, attrs)

@@ -6,9 +6,10 @@ from dataclasses import dataclass
 from typing import Literal
 
 from satgrid_dask.errors import ConfigError, OutputError
+from satgrid_dask.grids.grid import Grid
 from satgrid_dask.redaction import redact
 from satgrid_dask.storage import is_url
-from satgrid_dask.store import netcdf, zarr_store
+from satgrid_dask.store import netcdf, tables, zarr_store
 from satgrid_dask.store.chunks import Format
 from satgrid_dask.store.folder import Folder, folder_at
 from satgrid_dask.store.schema import FORMAT_VERSION, NAMES_ATTRIBUTE, VERSION_ATTRIBUTE
@@ -16,7 +17,18 @@ from satgrid_dask.store.schema import FORMAT_VERSION, NAMES_ATTRIBUTE, VERSION_A
 # "overwrite" replaces our own outputs only; "clobber" also any NetCDF file that is not an input.
 Mode = Literal["create", "overwrite", "clobber", "resume"]
 
-_FORMATS: dict[str, Format] = {".zarr": "zarr", ".nc": "netcdf", ".nc4": "netcdf"}
+_FORMATS: dict[str, Format] = {
+    ".zarr": "zarr",
+    ".nc": "netcdf",
+    ".nc4": "netcdf",
+    ".csv": "csv",
+    ".parquet": "parquet",
+}
+_CONTENTS = {
+    "netcdf": netcdf.contents,
+    "csv": tables.csv_contents,
+    "parquet": tables.parquet_contents,
+}
 
 
 @dataclass(frozen=True)
@@ -39,6 +51,15 @@ class Destination:
             return bool(self.folder.names())
         return self.folder.exists()
 
+    @property
+    def is_table(self) -> bool:
+        return self.format in ("csv", "parquet")
+
+    def check_holds(self, grid: Grid) -> None:
+        """Refuse a table of cells that have no names."""
+        if self.is_table:
+            grid.labels()
+
     def check(self, inputs: Iterable[str] = ()) -> None:
         """Refuse unless the output is new, or ours to replace or extend."""
         if not self.exists:
@@ -50,7 +71,9 @@ class Destination:
         if self.mode == "clobber" and self.format == "netcdf" and os.path.isfile(self.path):
             return
         is_store = self.format == "zarr"
-        attrs, names = zarr_store.contents(self.folder) if is_store else netcdf.contents(self.path)
+        attrs, names = (
+            zarr_store.contents(self.folder) if is_store else _CONTENTS[self.format](self.path)
+        )
         version = attrs.get(VERSION_ATTRIBUTE)
         if version is None:
             raise not_ours(str(self))
@@ -78,13 +101,23 @@ def destination_for(out: str | os.PathLike[str], mode: Mode) -> Destination:
     path = os.fspath(out).removeprefix("file://").rstrip("/")
     kind = _FORMATS.get(os.path.splitext(path)[1].lower())
     if kind is None:
-        raise ConfigError(f"The output {os.fspath(out)!r} must end in .zarr or .nc.")
-    if kind == "netcdf" and is_url(path):
-        raise ConfigError(f"NetCDF needs a local path, not {path}. Write Zarr there.")
+        raise ConfigError(
+            f"The output {os.fspath(out)!r} must end in .zarr or .nc, "
+            "or for regions in .csv or .parquet."
+        )
+    what = "NetCDF" if kind == "netcdf" else "a table"
+    if kind != "zarr" and is_url(path):
+        raise ConfigError(
+            f"{what[0].upper()}{what[1:]} needs a local path, not {path}. Write Zarr there."
+        )
     if path.startswith(("http://", "https://")):
         raise ConfigError(f"{path} cannot be written to. Give a local path or an object store.")
-    if kind == "netcdf" and mode == "resume":
-        raise ConfigError("--resume needs a Zarr output. `satgrid-dask export` turns it to NetCDF.")
+    if kind != "zarr" and mode == "resume":
+        raise ConfigError(
+            f"--resume needs a Zarr output. `satgrid-dask export` turns it to {what}."
+        )
+    if kind == "parquet":
+        tables.require_parquet()
     return Destination(
         path if is_url(path) else os.path.realpath(os.path.expanduser(path)), kind, mode
     )

@@ -11,7 +11,7 @@ from satgrid_dask.grids.grid import Coordinate
 from satgrid_dask.storage import C_LIBRARY_LOCK
 from satgrid_dask.store.chunks import DEFLATE_LEVEL
 from satgrid_dask.store.folder import Folder
-from satgrid_dask.store.schema import NAMES_ATTRIBUTE, VERSION_ATTRIBUTE, Schema
+from satgrid_dask.store.schema import ATTACHMENT, NAMES_ATTRIBUTE, VERSION_ATTRIBUTE, Schema
 
 
 def assemble(chunks: Folder, schema: Schema, path: str, output: str) -> None:
@@ -61,6 +61,11 @@ def _header(schema: Schema) -> bytes:
                     variable = root.createVariable(axis.name, axis.values.dtype, axis.dims)
                 variable.setncatts(axis.attrs)
                 variable[...] = axis.values
+            if attachment := schema.grid.attachment:
+                group = root.createGroup(ATTACHMENT)
+                group.createDimension("byte", len(attachment))
+                held = group.createVariable("bytes", "u1", "byte", fill_value=False)
+                held[:] = np.frombuffer(attachment, np.uint8)
             for each in schema.gridded:
                 _add_dimensions(root, schema.dims(each), schema.shape(each))
                 root.createVariable(

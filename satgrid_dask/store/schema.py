@@ -24,6 +24,9 @@ FORMAT_VERSION = 2  # the newest; a job is stored in the oldest that can state i
 VERSION_ATTRIBUTE = "satgrid_format_version"
 JOB_ATTRIBUTE = "satgrid_job"
 NAMES_ATTRIBUTE = "satgrid_variables"  # tells what we wrote from what a user has added
+# The grid's attachment lies where other programs do not take it for data: in a NetCDF group of
+# this name, or in a Zarr store as a file of this name in the folder of `crs`.
+ATTACHMENT = "satgrid_target"
 
 EPOCH = datetime(1970, 1, 1)
 
@@ -54,11 +57,15 @@ class Schema:
 
     def shape(self, variable: Gridded) -> tuple[int, ...]:
         when = (len(self.bins), *self.groups.shape)
-        return arrange(self.layout, variable, when, variable.layers, *self.grid.shape)
+        return arrange(
+            self.layout, variable, when, variable.layers, *self.grid.along_dims(*self.grid.shape)
+        )
 
     def chunks(self, variable: Gridded) -> tuple[int, ...]:
         when = (1,) * (1 + len(self.groups.dims))
-        return arrange(self.layout, variable, when, 1, *self.grid.chunk_shape)
+        return arrange(
+            self.layout, variable, when, 1, *self.grid.along_dims(*self.grid.chunk_shape)
+        )
 
     @property
     def fill_value(self) -> float:
@@ -66,6 +73,7 @@ class Schema:
 
     def stored_attrs(self) -> dict[str, Any]:
         names = [each.name for each in self.coordinates()] + [each.name for each in self.gridded]
+        names += [ATTACHMENT] * bool(self.grid.attachment)
         return {**self.attrs, NAMES_ATTRIBUTE: " ".join(sorted(names))}
 
     def coordinates(self) -> list[Coordinate]:
@@ -121,7 +129,7 @@ def schema_for(
     gridded = tuple(
         Gridded(
             each.name,
-            {**each.attrs, "grid_mapping": "crs"},
+            grid.variable_attrs(each.attrs),
             each.layer_dim,
             each.layers,
             each.variable.layer_coords if each.variable else None,
@@ -129,8 +137,10 @@ def schema_for(
         for each in fields
         if each.name not in layout.omit
     )
-    _check_names(gridded)
-    _check_layers(gridded)
+    coordinates = {*COORDINATE_NAMES, *grid.dims, *grid.auxiliary}
+    coordinates |= {ATTACHMENT} if grid.attachment else set()
+    _check_names(gridded, coordinates)
+    _check_layers(gridded, coordinates)
     _check_groups(gridded, groups)
     return Schema(grid, bins, gridded, global_attributes(record, grid), layout, groups)
 
@@ -143,7 +153,7 @@ def groups_in(record: dict[str, Any]) -> Groups:
 def global_attributes(record: dict[str, Any], grid: Grid) -> dict[str, Any]:
     # No time of creation: the same job gives the same bytes.
     subject = record.get("source", {}).get("name") or "Level-2 footprints"
-    auxiliary = [each.name for each in grid.coordinates() if each.name not in grid.dims]
+    auxiliary = list(grid.auxiliary)
     auxiliary += [f"{each.dim}_bnds" for each in groups_in(record).classes]
     return {
         "Conventions": "CF-1.11",
@@ -155,9 +165,9 @@ def global_attributes(record: dict[str, Any], grid: Grid) -> dict[str, Any]:
     }
 
 
-def _check_names(gridded: Sequence[Gridded]) -> None:
+def _check_names(gridded: Sequence[Gridded], coordinates: set[str]) -> None:
     """Letter case does not tell names apart: a Zarr variable is a folder."""
-    seen = set(COORDINATE_NAMES)
+    seen = set(coordinates)
     for each in gridded:
         if each.name.casefold() in seen:
             raise ConfigError(
@@ -178,8 +188,8 @@ def _check_groups(gridded: Sequence[Gridded], groups: Groups) -> None:
         taken.add(each.name.casefold())
 
 
-def _check_layers(gridded: Sequence[Gridded]) -> None:
-    taken = {*COORDINATE_NAMES, *(each.name for each in gridded)}
+def _check_layers(gridded: Sequence[Gridded], coordinates: set[str]) -> None:
+    taken = {*coordinates, *(each.name for each in gridded)}
     first_with: dict[str, Gridded] = {}
     for each in gridded:
         if each.layer_dim is None:

@@ -18,7 +18,7 @@ from typing import Any
 from satgrid_dask.errors import OutputError
 from satgrid_dask.spec.stored_job import format_of
 from satgrid_dask.storage import is_url
-from satgrid_dask.store import netcdf, zarr_store
+from satgrid_dask.store import netcdf, tables, zarr_store
 from satgrid_dask.store.chunks import ChunkWriter
 from satgrid_dask.store.destination import Destination, check_format_version
 from satgrid_dask.store.exchange import exchange
@@ -31,6 +31,7 @@ LEDGER = "time/ledger.json"
 _STATE = "state.json"
 _SEAL = ".seal"
 _WORTH_KEEPING_SECONDS = 300
+_ASSEMBLERS = {"netcdf": netcdf.assemble, "csv": tables.write_csv, "parquet": tables.write_parquet}
 
 
 @contextmanager
@@ -118,9 +119,17 @@ class Staging:
             self.root.write_json(_STATE, self._state)
 
     def chunk_writer(self, schema: Schema) -> ChunkWriter:
+        if self.destination.is_table:
+            tables.check_columns(schema)
         chunk_shape, output = schema.grid.chunk_shape, str(self.destination)
         return ChunkWriter(
-            self.store, self.destination.format, chunk_shape, schema.layout, schema.groups, output
+            self.store,
+            self.destination.format,
+            chunk_shape,
+            len(schema.grid.dims),
+            schema.layout,
+            schema.groups,
+            output,
         )
 
     def mark_finished(self, number: int, mark: dict[str, Any], since: float) -> None:
@@ -151,9 +160,9 @@ class Staging:
     ) -> None:
         """Complete the output and put it in place. `call` runs the heavy step, as on a worker."""
         with writing(str(self.destination)):
-            if self.destination.format == "netcdf":
-                whole = self.store.at(".whole.nc")
-                call(netcdf.assemble, self.store, schema, whole, str(self.destination))
+            if assemble := _ASSEMBLERS.get(self.destination.format):
+                whole = self.store.at(".whole")
+                call(assemble, self.store, schema, whole, str(self.destination))
                 self._lock.check()
                 self.destination.check()
                 os.replace(whole, self.destination.path)

@@ -12,7 +12,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from satgrid_dask.errors import InputError, OutputError, SatgridError
-from satgrid_dask.grids.kinds import grid_for
+from satgrid_dask.grids.grid import Grid
+from satgrid_dask.grids.kinds import recorded_grid
 from satgrid_dask.redaction import redact
 from satgrid_dask.reduce.statistics import STATISTICS
 from satgrid_dask.spec.dates import parse_as_given
@@ -74,14 +75,15 @@ class Result:
 
     @contextmanager
     def reader(self) -> Iterator[Read]:
-        variables, layout = self.variables, self.schema.layout
+        variables, layout, grid = self.variables, self.schema.layout, self.schema.grid
 
         def read(name: str, time_bin: int, group: int, layer: int, cells: Window) -> np.ndarray:
             rows = slice(cells.row, cells.row + cells.rows)
             cols = slice(cells.col, cells.col + cells.cols)
             when = (time_bin, *self.schema.groups.position(group))
             with _reading(self.path):
-                values = arrays[name][arrange(layout, variables[name], when, layer, rows, cols)]
+                where = arrange(layout, variables[name], when, layer, *grid.along_dims(rows, cols))
+                values = arrays[name][where].reshape(cells.rows, cells.cols)
             if layout.fill_value is None:
                 return values
             return np.where(values == np.float32(layout.fill_value), np.float32(np.nan), values)
@@ -108,10 +110,12 @@ def open_result(path: str | os.PathLike[str]) -> Result:
             raise InputError(redact(path), NOT_OURS)
         check_format_version(attrs[VERSION_ATTRIBUTE], redact(path))
         record = completed(json.loads(attrs[JOB_ATTRIBUTE]))
+        if (grid := recorded_grid(record["grid"], container.attachment)) is None:
+            raise _altered(path, "the record of its regions' outlines")
         with container.arrays() as arrays:
             if "time_bnds" not in headers:
                 raise InputError(redact(path), "it lacks time_bnds, which `submit` writes.")
-            schema = _schema(attrs, record, headers, arrays)
+            schema = _schema(grid, attrs, record, headers, arrays)
             _check_unaltered(path, schema, headers, arrays)
     return Result(container, schema, record)
 
@@ -143,6 +147,7 @@ def _reading(path: str) -> Iterator[None]:
 
 
 def _schema(
+    grid: Grid,
     attrs: dict[str, Any],
     record: dict[str, Any],
     headers: Mapping[str, Header],
@@ -154,7 +159,7 @@ def _schema(
         (EPOCH + timedelta(milliseconds=start), EPOCH + timedelta(milliseconds=end))
         for start, end in np.rint(arrays["time_bnds"][...] * unit).tolist()
     ]
-    grid, gridded = grid_for(record["grid"]), []
+    gridded = []
     units = {name: str(header.attrs.get("units", "")) for name, header in headers.items()}
     groups = groups_in(record).with_units(lambda each: units.get(each.dim, ""))
     common = ("time", *groups.dims, *grid.dims)
@@ -175,7 +180,7 @@ def _check_unaltered(
         header = headers.get(each.name)
         if header is None or header.shape != each.values.shape:
             raise _altered(path, each.name)
-        if each.dims and not _same(arrays[each.name][...], each.values):
+        if each.dims and not each.is_derived and not _same(arrays[each.name][...], each.values):
             raise _altered(path, each.name)
         # Spelled in many ways, of which only the unit and the epoch's day are compared.
         units = [attrs.get("units", "").split()[:3] for attrs in (header.attrs, each.attrs)]

@@ -6,7 +6,7 @@ from typing import Any
 
 from satgrid_dask.store.chunks import BLOSC
 from satgrid_dask.store.folder import Folder
-from satgrid_dask.store.schema import Schema
+from satgrid_dask.store.schema import ATTACHMENT, Schema
 
 # In the order of writing. Without them a store does not open.
 METADATA = (".zarray", ".zgroup", ".zmetadata")
@@ -19,6 +19,8 @@ def write_metadata(folder: Folder, schema: Schema) -> None:
         documents[f"{axis.name}/.zarray"] = _array(shape, shape, axis.values.dtype.str, None, None)
         documents[f"{axis.name}/.zattrs"] = {**axis.attrs, "_ARRAY_DIMENSIONS": axis.dims}
         folder.write({f"{axis.name}/{'/'.join('0' * max(len(shape), 1))}": axis.values.tobytes()})
+    if attachment := schema.grid.attachment:
+        folder.write({f"crs/{ATTACHMENT}": attachment})
     fill = "NaN" if math.isnan(schema.fill_value) else schema.fill_value
     for each in schema.gridded:
         array = _array(schema.shape(each), schema.chunks(each), "<f4", fill, BLOSC)

@@ -32,6 +32,7 @@ def write_dataset(
 ) -> dict[str, str]:
     """Returns lines that describe the output."""
     destination, grid, bins = destination_for(out, mode_for(overwrite)), schema.grid, schema.bins
+    destination.check_holds(grid)
     for result in inputs:
         result.protect_from(destination.path)
     chunks = list(grid.whole.split(*grid.chunk_shape))

@@ -24,7 +24,7 @@ def export_result(
     overwrite: bool = False,
     bar: ProgressBar = NO_BAR,
 ) -> dict[str, str]:
-    """Write Zarr, NetCDF or GeoTIFF, as `out` ends, and return lines that describe it."""
+    """Write the format that `out` ends in, and return lines that describe it."""
     out = os.fspath(out)
     ending = os.path.splitext(out.rstrip("/"))[1].lower()
     if ending in (".tif", ".tiff"):
@@ -34,13 +34,16 @@ def export_result(
         result = open_result(source)
         bands = choose_bands(result, variable, time, groups, layer)
         return write_geotiff(result, bands, out, overwrite, bar)
-    if ending not in (".zarr", ".nc", ".nc4"):
-        raise ConfigError(f"The output {out!r} must end in .zarr, .nc or .tif.")
+    if ending not in (".zarr", ".nc", ".nc4", ".csv", ".parquet"):
+        raise ConfigError(
+            f"The output {out!r} must end in .zarr, .nc or .tif, "
+            "or for regions in .csv or .parquet."
+        )
     choices = {"--variable": variable, "--time": time, "--group": groups or None, "--layer": layer}
     for flag, value in choices.items():
         if value is not None:
             raise ConfigError(
-                f"{flag} chooses the bands of a GeoTIFF. Zarr and NetCDF are exported whole."
+                f"{flag} chooses the bands of a GeoTIFF. Other formats are exported whole."
             )
     result = open_result(source)
     return write_dataset(result.schema, partial(_copy, result), out, [result], overwrite, bar)

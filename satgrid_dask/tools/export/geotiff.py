@@ -91,9 +91,8 @@ def _write_plain(
     result: Result, bands: Sequence[Band], path: str, progress: Progress | None
 ) -> None:
     grid = result.schema.grid
-    (rows, cols), (left, bottom, right, top) = grid.shape, grid.bounds(grid.whole)
-    # A grid across the dateline stays in one piece, with longitudes beyond 180°.
-    transform = Affine((right - left) / cols, 0, left, 0, (bottom - top) / rows, top)
+    (rows, cols), (left, top, width, height) = grid.shape, grid.corner_and_cell()
+    transform = Affine(width, 0, left, 0, -height, top)
     with (
         result.reader() as read,
         rasterio.open(

@@ -1,6 +1,5 @@
 """Drawing a view as a map, with Matplotlib."""
 
-import math
 import textwrap
 from dataclasses import dataclass
 
@@ -8,14 +7,14 @@ import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
-from matplotlib.collections import LineCollection
 from matplotlib.colors import Colormap, Normalize
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, MaxNLocator, ScalarFormatter
+from matplotlib.ticker import ScalarFormatter
 
 from satgrid_dask.errors import ConfigError, did_you_mean
 from satgrid_dask.grids.grid import Grid
-from satgrid_dask.tools.plot.coastlines import coastlines
+from satgrid_dask.tools.plot.cells import Painter
+from satgrid_dask.tools.plot.frames import INK
 from satgrid_dask.tools.plot.view import View
 
 DPI = 200
@@ -23,9 +22,7 @@ _MAP_INCHES = (10.0, 5.6)  # the most that the map itself takes
 MARGINS = (1.0, 0.6, 1.45, 0.85)  # inches: left, bottom, right, top
 LEAST_WIDTH = 7.5  # leaves room for the title
 _PERCENTILES = (0.5, 99.5)
-_SPARSE = 0.03  # the share of pixels with data below which they are enlarged
-_DOT_POINTS = 3.0
-_EMPTY, _INK = "#ececec", "#222222"
+_EMPTY = "#ececec"
 
 
 @dataclass(frozen=True)
@@ -64,41 +61,17 @@ def draw(
 
 
 def aspect_of(grid: Grid, view: View) -> float:
-    """Width over height. A regional map keeps shapes true at its middle latitude."""
-    west, south, east, north = grid.bounds(view.window)
-    width, mid_lat = east - west, (south + north) / 2
-    squeeze = max(math.cos(math.radians(mid_lat)), 0.25) if width < 180 else 1.0
-    return min(max(width * squeeze / (north - south), 0.2), 6)
+    """Width over height."""
+    return min(max(grid.aspect(view.bounds), 0.2), 6)
 
 
 def draw_map(axes: Axes, grid: Grid, view: View, colours: ScalarMappable) -> bool:
     """Returns whether the cells had to be enlarged to be seen."""
-    west, south, east, north = grid.bounds(view.window)
-    cmap, norm = colours.cmap, Normalize(*colours.get_clim())
-    left, bottom, right, top = grid.bounds(view.pixel_window)
-    image = axes.imshow(
-        view.pixels,
-        cmap=cmap,
-        norm=norm,
-        origin="lower",
-        extent=(left, right, bottom, top),
-        aspect="auto",
-        interpolation="nearest",
-    )
-    lines = coastlines(west, south, east, north)
-    # The halo keeps the coast visible where the colours are unlike the map's average.
-    line, halo = ("white", _INK) if _is_dark(image.to_rgba(view.pixels)) else (_INK, "white")
-    axes.add_collection(LineCollection(lines, colors=halo, linewidths=1.1, alpha=0.6))
-    axes.add_collection(LineCollection(lines, colors=line, linewidths=0.5))
-    if enlarged := _is_too_sparse_to_see(view, axes):
-        rows, cols = np.nonzero(np.isfinite(view.pixels))
-        lon = left + (cols + 0.5) * (right - left) / view.pixels.shape[1]
-        lat = bottom + (rows + 0.5) * (top - bottom) / view.pixels.shape[0]
-        values = view.pixels[rows, cols]
-        axes.scatter(lon, lat, _DOT_POINTS**2, values, cmap=cmap, norm=norm, lw=0, zorder=3)
-    axes.set(xlim=(west, east), ylim=(south, north), facecolor=_EMPTY)
-    _mark_degrees(axes)
-    return enlarged
+    west, south, east, north = view.bounds
+    axes.set(xlim=(west, east), ylim=(south, north), facecolor=_EMPTY, autoscale_on=False)
+    painter = Painter(axes, view, colours)
+    grid.paint(painter, view.pixel_window, view.factors)
+    return painter.enlarged
 
 
 def draw_scale(bar: Axes, colours: ScalarMappable, pixels: np.ndarray, label: str) -> None:
@@ -128,7 +101,7 @@ def draw_titles(figure: Figure, labels: Labels, enlarged: bool) -> None:
             _fit(text, int(room / (0.55 * size))),
             size=size,
             weight=weight,
-            color=_INK,
+            color=INK,
             parse_math=False,
         )
 
@@ -145,30 +118,6 @@ def _lay_out(ratio: float) -> tuple[Figure, Axes, Axes]:
         return figure.add_axes((x / size[0], bottom / size[1], wide / size[0], up / size[1]))
 
     return figure, place(left, across), place(left + across + 0.18, 0.2)
-
-
-def _is_dark(colours: np.ndarray) -> bool:
-    lightness = np.where(colours[..., 3] > 0, colours[..., :3] @ (0.3, 0.6, 0.1), 1.0)
-    return np.median(lightness) < 0.5
-
-
-def _is_too_sparse_to_see(view: View, axes: Axes) -> bool:
-    pixel_points = axes.bbox.width / DPI * 72 / view.pixels.shape[1]
-    return bool(pixel_points < _DOT_POINTS / 2 and 0 < np.isfinite(view.pixels).mean() < _SPARSE)
-
-
-def _mark_degrees(axes: Axes) -> None:
-    def degrees(value: float, sides: str) -> str:
-        value = round(value, 6)
-        return f"{abs(value):.9g}°{sides[int(value > 0)] if value % 180 else ''}"
-
-    for axis, pixels in ((axes.xaxis, axes.bbox.width), (axes.yaxis, axes.bbox.height)):
-        most = max(round(pixels / DPI / (1.3 if axis is axes.xaxis else 0.75)), 2)
-        steps = [1, 2, 3, 6, 10] if np.ptp(axis.get_view_interval()) > 90 else [1, 2, 5, 10]
-        axis.set_major_locator(MaxNLocator(most, steps=steps))
-    axes.xaxis.set_major_formatter(FuncFormatter(lambda x, _: degrees((x + 180) % 360 - 180, "WE")))
-    axes.yaxis.set_major_formatter(FuncFormatter(lambda y, _: degrees(y, "SN")))
-    axes.grid(color=_INK, alpha=0.15, linewidth=0.4)
 
 
 def _fit(text: str, characters: int) -> str:

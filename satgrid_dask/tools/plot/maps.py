@@ -98,7 +98,9 @@ def _first_views(
         of_any = replace(views[0], pixels=np.fmax.reduce([each.pixels for each in views]))
         if np.isfinite(of_any.pixels).any():
             closer = None if bbox else around_data(grid, of_any)
-            return time_bin, read(time_bin, closer) if closer else views
+            views = read(time_bin, closer) if closer else views
+            bounds = grid.shown(views[0].window, bbox, np.isfinite(of_any.pixels))
+            return time_bin, [replace(each, bounds=bounds) for each in views]
     when = "" if time is None else f" for {picking.name_period(bins[time_bin], result.clock)}"
     where = " within --bbox" if bbox else ""
     where += " in the chosen groups" if len(groups) < len(result.schema.groups) else ""
@@ -133,7 +135,7 @@ def _labels(
 ) -> "Labels":
     from satgrid_dask.tools.plot.drawing import Labels
 
-    cells = f"{result.schema.grid.cell_size} cells"
+    cells = result.schema.grid.cells_in_words
     if view.factors != (1, 1):
         cells += ", averaged {} × {}".format(*view.factors)
     parts = (

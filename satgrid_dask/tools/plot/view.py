@@ -8,7 +8,7 @@ import numpy as np
 
 from satgrid_dask.grids.grid import Factors, Grid
 from satgrid_dask.reduce.statistics import STATISTICS
-from satgrid_dask.spec.grid import Window
+from satgrid_dask.spec.grid import Bounds, Window
 from satgrid_dask.store.stored import Result
 from satgrid_dask.tools.pooling import patches
 
@@ -22,6 +22,7 @@ class View:
     window: Window  # on a grid that circles the globe, its columns may run on past the last
     factors: Factors
     pixels: np.ndarray  # south first; NaN where there are no data
+    bounds: Bounds = (0, 0, 1, 1)  # of the map, once the views of all its panels are known
 
     @property
     def pixel_window(self) -> Window:
@@ -41,7 +42,7 @@ def read_view(
 ) -> View:
     grid = result.schema.grid
     too_many = max(window.rows / _MOST_PIXELS[0], window.cols / _MOST_PIXELS[1])
-    factors = (math.ceil(too_many * math.sqrt(panels)),) * 2
+    factors = grid.pooling(math.ceil(too_many * math.sqrt(panels)))
     shape = math.ceil(window.rows / factors[0]), math.ceil(window.cols / factors[1])
     sums, counts = np.zeros(shape), np.zeros(shape)
     zero_is_empty = not STATISTICS[result.meanings[name].statistic].in_variable_units
