@@ -17,6 +17,7 @@ from satgrid_dask.engine.run import plan_job, run_job
 from satgrid_dask.errors import ConfigError, SatgridWarning
 from satgrid_dask.grids.kinds import grid_for
 from satgrid_dask.notebook import monitor_in_notebook
+from satgrid_dask.spec.archive import Archive
 from satgrid_dask.spec.grid import GridSpec
 from satgrid_dask.spec.job import Job, settings_for
 from satgrid_dask.spec.settings import Settings
@@ -47,6 +48,8 @@ __all__ = [
 
 Path = str | os.PathLike[str]
 
+_OF_ARCHIVE = ("catalog", "collection", "storage_options", "max_connections")
+
 load_config = naming_arguments(loading.load_config)
 projected_grid = naming_arguments(planes.projected_grid, names={})
 grid_like = naming_arguments(templates.grid_like, names={"like": "template"})
@@ -70,12 +73,16 @@ class Options(TypedDict, total=False):
 
 
 class JobOptions(Options, total=False):
-    """With those that add expressions and units to a source."""
+    """With those that add expressions and units to a source, and that name its archive."""
 
     var: Mapping[str, str]
     where: Sequence[str] | str
     derive: Mapping[str, str]
     units: Mapping[str, str]
+    catalog: str | None
+    collection: Sequence[str] | str | None
+    storage_options: Mapping[str, Any] | None
+    max_connections: int | None
 
 
 @naming_arguments
@@ -109,6 +116,7 @@ def submit(
     keep_going: bool = False,
     overwrite: bool = False,
     resume: bool = False,
+    output_storage_options: Mapping[str, Any] | None = None,
     **options: Unpack[JobOptions],
 ) -> Report:
     """Run the job, write `out` (.zarr or .nc) and return the report, which is a dictionary.
@@ -116,7 +124,7 @@ def submit(
     Without `client` it runs on the current Dask client, or else on an embedded cluster.
     """
     job = _job(source, grid_spec, time_spec, files, options)
-    destination = destination_for(out, mode_for(overwrite, resume))
+    destination = destination_for(out, mode_for(overwrite, resume), output_storage_options)
     with monitor_in_notebook() as monitor:
         on_connect, progress = (monitor.connected, monitor.progress) if monitor else (None, None)
         workers = workers_of_caller(job.settings.backend, client, keep_going, on_connect)
@@ -203,6 +211,7 @@ def _job(
     paths = () if listed is None else tuple(os.fspath(path) for path in listed)
     if listed is not None and not paths:
         raise ConfigError("files is empty. Leave it out to search the source's folder.")
+    archive = Archive(**{key: options.pop(key) for key in _OF_ARCHIVE if key in options})
     settings = settings_for(source, **options)
     return Job(
         source=source,
@@ -210,4 +219,5 @@ def _job(
         time=time_spec or TimeSpec(),
         settings=settings,
         files=paths,
+        archive=archive,
     )

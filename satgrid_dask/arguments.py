@@ -16,6 +16,8 @@ _NAMES = {
     "bbox": "GridSpec(west, south, east, north)",
     "polygons": "polygon_regions",
     "sites": "site_regions",
+    "storage-option": "storage_options",
+    "output-storage-option": "output_storage_options",
 }
 _SWITCHES = {"overwrite", "resume", "keep-going", "restart-yearly"}
 # The words that can be a flag's value. Any other that follows a flag belongs to the sentence.

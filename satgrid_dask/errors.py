@@ -33,6 +33,10 @@ class NoData(InputError):
     """A file that holds nothing, as subsetting services send. It is always skipped and reported."""
 
 
+class ArchiveError(SatgridError):
+    """A server is down or refuses the login. No file is at fault, so none is skipped for it."""
+
+
 class OutputError(SatgridError):
     """The output cannot be written, or is not ours to replace."""
 

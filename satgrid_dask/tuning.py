@@ -26,14 +26,36 @@ def dask_setup(_worker: object) -> None:
     _reuse_memory()
 
 
+class _CollectorPause:
+    """The one owner of the garbage collector's switch: it is off while anyone has entered."""
+
+    def __init__(self) -> None:
+        self._lock, self._holders, self._was_enabled = threading.Lock(), 0, False
+
+    def __enter__(self) -> None:
+        with self._lock:
+            self._was_enabled = self._was_enabled if self._holders else gc.isenabled()
+            self._holders += 1
+            gc.disable()
+
+    def __exit__(self, *error: object) -> None:
+        with self._lock:
+            self._holders -= 1
+            if self._was_enabled and not self._holders:
+                gc.enable()
+
+
+COLLECTOR_PAUSE = _CollectorPause()
+
+
 def _pause_collector() -> None:
     """Importing makes many objects and no garbage, and collecting would search them in vain."""
 
     def resume() -> None:
         gc.freeze()
-        gc.enable()
+        COLLECTOR_PAUSE.__exit__()
 
-    gc.disable()
+    COLLECTOR_PAUSE.__enter__()
     timer = threading.Timer(_START_UP_SECONDS, resume)
     timer.daemon = True
     timer.start()

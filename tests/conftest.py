@@ -6,9 +6,23 @@ from pathlib import Path
 
 import pytest
 
-pytest_plugins = ["result_fixtures"]
+pytest_plugins = ["archive_jobs", "result_fixtures"]
 
 REAL = Path(os.environ.get("SATGRID_REAL_FILES", Path(__file__).parents[2] / "shared" / "real"))
+
+# No test reaches a real service, a metadata address, or the logins of whoever runs it.
+for name in [name for name in os.environ if name.startswith(("AWS_", "EARTHDATA_"))]:
+    del os.environ[name]
+_NOWHERE = (
+    "SATGRID_CDSE_URL",
+    "SATGRID_CMR_URL",
+    "SATGRID_EARTHDATA_LOGIN_URL",
+    "AWS_ENDPOINT_URL",
+)
+os.environ.update(dict.fromkeys(_NOWHERE, "http://127.0.0.1:9"), AWS_EC2_METADATA_DISABLED="true")
+os.environ.update(
+    dict.fromkeys(("NETRC", "AWS_SHARED_CREDENTIALS_FILE", "AWS_CONFIG_FILE"), os.devnull)
+)
 
 
 @pytest.fixture(scope="session")

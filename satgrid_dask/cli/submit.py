@@ -5,6 +5,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from satgrid_dask.cli import flags
+from satgrid_dask.cli.archive_flags import Reaching
 from satgrid_dask.cli.flags import valued
 from satgrid_dask.cli.target_flags import Target
 from satgrid_dask.cli.terms import Terms
@@ -75,6 +76,7 @@ def submit(
     target: Target,
     calendar: Calendar,
     terms: Terms,
+    reaching: Reaching,
     running: flags.Running,
 ) -> None:
     """Grid Level-2 files into a Zarr store, a NetCDF file or a table.
@@ -94,6 +96,8 @@ def submit(
     from satgrid_dask.spec.time import TimeSpec
     from satgrid_dask.store.destination import destination_for, mode_for
 
+    if folder and reaching.catalog:
+        raise ConfigError("Give --folder or --catalog, not both.")
     if files and folder:
         raise ConfigError(f"Give --folder or files, not both: {files[0]!r} is taken as a file.")
     config = terms.added_to(load_config(source, folder))
@@ -115,5 +119,7 @@ def submit(
             backend=backend,
         ),
         files=tuple(files or ()),
+        archive=reaching.archive,
     )
-    carry_out(job, destination_for(out, mode_for(overwrite, running.resume)), running, keep_going)
+    destination = destination_for(out, mode_for(overwrite, running.resume), reaching.output_options)
+    carry_out(job, destination, running, keep_going)

@@ -7,6 +7,8 @@ from collections.abc import Sequence
 from distributed import Client
 
 from satgrid_dask.errors import SatgridError
+from satgrid_dask.find.listing import status
+from satgrid_dask.storage import is_url
 from satgrid_dask.store.folder import folder_at
 from satgrid_dask.version import __version__
 
@@ -60,7 +62,7 @@ def _access_problem(paths: Sequence[str], staging: str, mark: str) -> str:
     output = staging.removesuffix(".partial")
     for path in paths:
         try:
-            if not folder_at(path).exists():
+            if not (status(path) if is_url(path) else folder_at(path).exists()):
                 return f"cannot see the input {path}"
         except (OSError, SatgridError) as error:
             return f"cannot see the input {path} ({error})"

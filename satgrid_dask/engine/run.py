@@ -19,8 +19,7 @@ from satgrid_dask.engine.plan import Plan
 from satgrid_dask.engine.probe import NO_GUESSES, Probe, probe
 from satgrid_dask.engine.report import FileReport, NothingGridded, Outcomes, Report
 from satgrid_dask.engine.resume import History, Mark, late_units_of, ledger_of, mark_of
-from satgrid_dask.find.finder import Finder
-from satgrid_dask.find.folders import FolderFinder
+from satgrid_dask.find.choice import finder_for
 from satgrid_dask.grids.kinds import grid_for
 from satgrid_dask.packing import split_member
 from satgrid_dask.spec.job import Job
@@ -74,10 +73,9 @@ def plan_job(
 
 
 def _find(job: Job) -> Outcomes:
-    finder: Finder = FolderFinder(job.source, job.files)
     grid = grid_for(job.grid)
     grid.check(job.settings)
-    return Outcomes(finder.find(job.time, tasks.bbox_for(job, grid, grid.whole)))
+    return Outcomes(finder_for(job).find(job.time, grid.reach(grid.whole)))
 
 
 class _Run:

@@ -13,6 +13,8 @@ class InputFile:
     size: int
     stamp: str  # changes when the content does: the modification time or the ETag
     named_period: Period | None  # the day (or month, or year) in the file's name
+    listed_period: Period | None = None  # its first and last moment, by a catalogue
+    size_is_exact: bool = True
 
 
 @dataclass(frozen=True)

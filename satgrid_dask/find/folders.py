@@ -82,6 +82,8 @@ def discover(source: Source, files: Sequence[str], period: Period | None) -> Dis
 
 def likely_period(file: InputFile) -> Period | None:
     """When the file's soundings can lie, going by its name: an orbit runs on past midnight."""
+    if file.listed_period:
+        return file.listed_period[0] - _HOUR, file.listed_period[1] + _HOUR
     return file.named_period and _with_margins(file.named_period, file.path.rpartition("/")[2])
 
 
@@ -173,9 +175,10 @@ def _data_files(search: Search, matches: list[Match], passed_over: dict[str, str
 
 def _with_content(matches: list[Match], passed_over: dict[str, str]) -> list[Present]:
     present = []
+    asked = iter(listing.statuses([match.path for match in matches if not match.status]))
     for match in matches:
         # A broken link stays in, so that it fails like any other file that cannot be read.
-        status = match.status or listing.status(match.path) or listing.Status(False, None, "")
+        status = match.status or next(asked) or listing.Status(False, None, "")
         if status.size == 0:
             passed_over[match.path] = "empty"
         else:

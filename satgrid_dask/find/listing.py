@@ -3,17 +3,20 @@
 import os
 import re
 import stat
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
+from satgrid_dask.access import access_of, with_access
 from satgrid_dask.errors import ConfigError, SatgridError
 from satgrid_dask.redaction import redact
-from satgrid_dask.storage import filesystem, is_url
+from satgrid_dask.remote.connections import width
+from satgrid_dask.remote.places import place_of
+from satgrid_dask.storage import is_url
 
 # What comes before a URL's path, the path, and the query or chained URL after it.
 _URL_PARTS = re.compile(r"(.*?://[^/]*?(?=/|::|$))(.*?)((?:::.*|\?[^/=]*=.*)?)", re.DOTALL)
-_STAMPS = ("ETag", "etag", "generation", "mtime", "LastModified", "Last-Modified", "created")
 
 
 class Status(NamedTuple):
@@ -63,12 +66,20 @@ def status(path: str) -> Status | None:
     """None if nothing is there."""
     with _explained(path):
         if is_url(path):
-            system, inner = filesystem(path)
-            return _remote_status(system.info(inner))
+            return Status(*place_of(path).stat(path))
         found = os.stat(path)
         inode = found.st_dev, found.st_ino
         return Status(stat.S_ISDIR(found.st_mode), found.st_size, str(found.st_mtime_ns), inode)
     return None
+
+
+def statuses(paths: Sequence[str]) -> list[Status | None]:
+    """Those of URLs are asked for several at a time."""
+    if len(paths) < 2 or not is_url(paths[0]):
+        return list(map(status, paths))
+    access = access_of(paths[0])
+    with ThreadPoolExecutor(width(access)) as pool:
+        return list(pool.map(status, [with_access(path, access) for path in paths]))
 
 
 def entries(folder: str) -> list[Entry] | None:
@@ -77,23 +88,13 @@ def entries(folder: str) -> list[Entry] | None:
         if not is_url(folder):
             with os.scandir(folder) as found:
                 return [Entry(each.name, _is_folder(each), None) for each in found]
-        system, inner = filesystem(folder)
-        listed = [
-            (info["name"].rstrip("/").rpartition("/")[2], _remote_status(info))
-            for info in system.ls(inner, detail=True)
-            if info["name"].rstrip("/") != inner.rstrip("/")
-        ]
+        listed = [(name, Status(*each)) for name, each in place_of(folder).children(folder).items()]
         return [Entry(name, each.is_folder, each if each.size else None) for name, each in listed]
     return None
 
 
 def _is_folder(entry: os.DirEntry[str]) -> bool:
     return os.path.isdir(entry) if entry.is_symlink() else entry.is_dir()
-
-
-def _remote_status(info: dict[str, Any]) -> Status:
-    stamp = next((str(info[key]) for key in _STAMPS if info.get(key)), "")
-    return Status(info["type"] == "directory", info.get("size"), stamp)
 
 
 @contextmanager

@@ -2,8 +2,9 @@
 
 from typing import Any, Self
 
-from pydantic import SerializeAsAny, model_validator
+from pydantic import Field, SerializeAsAny, model_validator
 
+from satgrid_dask.spec.archive import Archive
 from satgrid_dask.spec.base import Spec
 from satgrid_dask.spec.settings import Settings
 from satgrid_dask.spec.source import Source
@@ -38,9 +39,12 @@ class Job(Spec):
     files: tuple[str, ...] = ()  # replace discovery
     rule: SerializeAsAny[FileRule] | None = None
     layout: Layout | None = None
+    archive: Archive = Field(default_factory=Archive, exclude=True)
 
     @model_validator(mode="after")
     def _check(self) -> Self:
+        if self.files and self.archive.catalog:
+            raise ValueError(f"Give --catalog or files, not both: {self.files[0]!r} is a file.")
         if "uncertainty" in self.settings.stats and not self.source.uncertainty:
             raise ValueError(
                 "The statistic 'uncertainty' needs an [uncertainty] section in the source config."

@@ -8,6 +8,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, field_validator, model_validator
 
 from satgrid_dask.errors import did_you_mean
+from satgrid_dask.spec.archive import Collections
 from satgrid_dask.spec.base import Since, Spec
 from satgrid_dask.spec.expressions import Tree, parse
 from satgrid_dask.spec.filters import LOCAL_SOLAR_TIME, Filter
@@ -141,6 +142,7 @@ class Source(Spec):
     name: str = ""  # the preset's name, or the config file's without its folder
     file_pattern: str | None = None
     folder: str | None = None
+    collections: Collections = Field(default_factory=Collections, exclude=True)
     basic: Geolocation = Field(default_factory=Geolocation)
     grid: dict[str, str]  # output name: path
     filters: tuple[Filter, ...] = ()

@@ -1,10 +1,11 @@
 """Where an output goes, and whether what lies there may be replaced."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
+from satgrid_dask.access import Access, Credentials, with_access
 from satgrid_dask.errors import ConfigError, OutputError
 from satgrid_dask.grids.grid import Grid
 from satgrid_dask.redaction import redact
@@ -97,7 +98,9 @@ def not_ours(output: str) -> OutputError:
     )
 
 
-def destination_for(out: str | os.PathLike[str], mode: Mode) -> Destination:
+def destination_for(
+    out: str | os.PathLike[str], mode: Mode, options: Mapping[str, Any] | None = None
+) -> Destination:
     path = os.fspath(out).removeprefix("file://").rstrip("/")
     kind = _FORMATS.get(os.path.splitext(path)[1].lower())
     if kind is None:
@@ -118,9 +121,13 @@ def destination_for(out: str | os.PathLike[str], mode: Mode) -> Destination:
         )
     if kind == "parquet":
         tables.require_parquet()
-    return Destination(
-        path if is_url(path) else os.path.realpath(os.path.expanduser(path)), kind, mode
-    )
+    if is_url(path):
+        return Destination(
+            with_access(path, Access(options or {}, Credentials.of_s3())), kind, mode
+        )
+    if options:
+        raise ConfigError(f"--output-storage-option applies to a URL, but {path} is a local path.")
+    return Destination(os.path.realpath(os.path.expanduser(path)), kind, mode)
 
 
 def mode_for(overwrite: bool, resume: bool = False) -> Mode:

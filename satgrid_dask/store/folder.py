@@ -10,6 +10,7 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from typing import Any
 
+from satgrid_dask.access import derived
 from satgrid_dask.errors import OutputError, SatgridError
 from satgrid_dask.storage import filesystem, is_url
 
@@ -47,7 +48,7 @@ class Folder:
         return type(self)(self.at(name))
 
     def at(self, name: str) -> str:
-        return f"{self.path}/{name}" if name else self.path
+        return derived(f"{self.path}/{name}", self.path) if name else self.path
 
     def exists(self, name: str = "") -> bool:
         return os.path.lexists(self.at(name))

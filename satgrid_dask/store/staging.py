@@ -15,6 +15,7 @@ from contextlib import contextmanager, suppress
 from dataclasses import replace
 from typing import Any
 
+from satgrid_dask.access import derived
 from satgrid_dask.errors import OutputError
 from satgrid_dask.spec.stored_job import format_of
 from satgrid_dask.storage import is_url
@@ -37,7 +38,7 @@ _ASSEMBLERS = {"netcdf": netcdf.assemble, "csv": tables.write_csv, "parquet": ta
 @contextmanager
 def staged(destination: Destination, inputs: Iterable[str] = ()) -> Iterator["Staging"]:
     """Hold `destination` for one job. On an error, only finished bins of a Zarr output are kept."""
-    root = folder_at(destination.path + ".partial")
+    root = folder_at(derived(f"{destination.path}.partial", destination.path))
     with writing(str(destination)):
         names = [name for name in root.names() if not name.startswith(".")]
         if names and not any(map(is_lease, names)):

@@ -1,25 +1,36 @@
 """The bytes of a file, wherever it is kept."""
 
 import gc
+import io
 import os
 import shutil
 import tempfile
-import threading
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
-from typing import IO
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, nullcontext, suppress
+from typing import IO, TYPE_CHECKING, Any, cast
 
+from satgrid_dask.errors import SatgridError
 from satgrid_dask.read.formats.file import Unusable
-from satgrid_dask.storage import filesystem, is_url
+from satgrid_dask.storage import is_url
+from satgrid_dask.tuning import COLLECTOR_PAUSE
 
-_BLOCK = 1 << 20  # metadata is scattered, so a remote file is fetched in small blocks
+if TYPE_CHECKING:
+    from satgrid_dask.remote.copies import PartialCopy
+
+Extent = tuple[int, int]  # byte offset and count
+
+_BLOCK = 1 << 20
+_HEADER_BYTES = 1 << 17
+_MOST_AHEAD = 32 << 20
+_MOST_REHEARSALS = 24
 
 
 class Blob(ABC):
     size: int
     stream: IO[bytes]
     local_path: str | None = None
+    is_remote = False
 
     @abstractmethod
     def _read(self, offset: int, count: int) -> bytes: ...
@@ -34,6 +45,16 @@ class Blob(ABC):
                 raise Unusable(f"The file is cut short: it ends at byte {self.size:,}.")
             data += more
         return data
+
+    def prefetch(self, extents: Iterable[Extent]) -> None:  # noqa: B027
+        """Of a remote file, fetch together what is about to be read."""
+
+    def rehearse(self, reading: Callable[[IO[bytes]], None]) -> None:  # noqa: B027
+        """Of a remote file, fetch what `reading` asks for, in rounds between its attempts.
+
+        It finds zeros where nothing is fetched yet. So it never waits while it holds a library's
+        lock, and all that one attempt misses comes together.
+        """
 
 
 class _LocalBlob(Blob):
@@ -50,66 +71,100 @@ class _LocalBlob(Blob):
 
 
 class _RemoteBlob(Blob):
-    def __init__(self, url: str) -> None:
-        store, path = filesystem(url)
-        self.stream = store.open(path, "rb", block_size=_BLOCK, cache_type="blockcache")
-        self._fetch = lambda start, end: store.cat_file(path, start=start, end=end)
+    is_remote = True
+
+    def __init__(self, copy: "PartialCopy") -> None:
+        self._copy, self.size = copy, copy.size
+        self.stream = _stream(self._read, self.size)
+        self.failure: Exception | None = None
+
+    def prefetch(self, extents: Iterable[Extent]) -> None:
         try:
-            self.size = self.stream.seek(0, os.SEEK_END)
-            self._read(max(self.size - 1, 0), 1)
-        except ValueError:
-            # A web server that gives no size, or no byte ranges, has to send the whole file.
-            self.stream.close()
-            self.stream = tempfile.TemporaryFile()  # noqa: SIM115
-            with store.open(path, "rb", block_size=0) as whole:
-                shutil.copyfileobj(whole, self.stream)
-            self.size = self.stream.tell()
-            self._fetch = lambda start, end: self._through_stream(start, end - start)
+            self._copy.fetch(extents)
+        except (SatgridError, OSError) as error:
+            self.failure = error
+            raise
+
+    def rehearse(self, reading: Callable[[IO[bytes]], None]) -> None:
+        def zeros_if_absent(offset: int, count: int) -> bytes:
+            if self._copy.holds(offset, count):
+                return self._copy.read(offset, count)
+            missed.append(_around(offset, count))
+            return bytes(count)
+
+        for _ in range(_MOST_REHEARSALS):
+            missed: list[Extent] = []
+            with suppress(Exception):  # what is wrong will show in the real reading
+                reading(_stream(zeros_if_absent, self.size))
+            if not missed:
+                return
+            self.prefetch(missed)
 
     def _read(self, offset: int, count: int) -> bytes:
-        if count > _BLOCK:
-            return self._fetch(offset, offset + count)
-        return self._through_stream(offset, count)
-
-    def _through_stream(self, offset: int, count: int) -> bytes:
-        self.stream.seek(offset)
-        return self.stream.read(count)
+        if not self._copy.holds(offset, count):
+            # Whoever reads on from the last bytes, as in unpacking, gets ever larger pieces.
+            ahead = min(self._copy.held_before(offset), _MOST_AHEAD)
+            self.prefetch([_around(offset, max(count, ahead))])
+        return self._copy.read(offset, count)
 
 
-class _CollectorPause:
-    """Keeps the garbage collector from starting by itself while any remote file is open.
+class _Stream(io.RawIOBase):
+    def __init__(self, read: Callable[[int, int], bytes], size: int) -> None:
+        self._read, self._size, self._at = read, size, 0
 
-    h5py holds its lock while it waits for fsspec's network thread. A collection that starts in
-    that thread needs the same lock to free an h5py object, and then both wait for ever.
-    """
+    def readable(self) -> bool:
+        return True
 
-    def __init__(self) -> None:
-        self._lock, self._readers, self._was_enabled = threading.Lock(), 0, False
+    def seekable(self) -> bool:
+        return True
 
-    def __enter__(self) -> None:
-        with self._lock:
-            self._was_enabled = self._was_enabled if self._readers else gc.isenabled()
-            self._readers += 1
-            gc.disable()
+    def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
+        if (at := offset + (0, self._at, self._size)[whence]) < 0:
+            raise OSError("seek before the start of the file")
+        self._at = at
+        return at
 
-    def __exit__(self, *error: object) -> None:
-        with self._lock:
-            self._readers -= 1
-            if self._was_enabled and not self._readers:
-                gc.enable()
-        if self._readers:  # reads may overlap for hours, and this thread can collect safely
-            gc.collect(1)
+    def readinto(self, buffer: Any) -> int:
+        view = memoryview(buffer).cast("B")
+        if count := max(min(len(view), self._size - self._at), 0):
+            view[:count] = self._read(self._at, count)
+        self._at += count
+        return count
 
 
-_COLLECTOR_PAUSE = _CollectorPause()
+def _stream(read: Callable[[int, int], bytes], size: int) -> IO[bytes]:
+    return cast(IO[bytes], _Stream(read, size))
+
+
+def _around(offset: int, count: int) -> Extent:
+    """A header's next part most often lies just after it, and sometimes just before."""
+    start = max(offset - _HEADER_BYTES // 8, 0)
+    return start, offset - start + max(count, _HEADER_BYTES)
 
 
 @contextmanager
 def open_blob(path: str) -> Iterator[Blob]:
-    with _COLLECTOR_PAUSE if is_url(path) else nullcontext():
-        blob = _RemoteBlob(path) if is_url(path) else _LocalBlob(path)
-        with blob.stream:
-            yield blob
+    with _remote_blob(path) if is_url(path) else nullcontext(_LocalBlob(path)) as blob, blob.stream:
+        yield blob
+
+
+@contextmanager
+def _remote_blob(url: str) -> Iterator[Blob]:
+    """h5py may hold its lock while it waits for a thread that fetches. A collection that starts in
+    that thread needs the same lock to free an h5py object, and then both would wait for ever."""
+    from satgrid_dask.remote.copies import copy_of
+
+    try:
+        with COLLECTOR_PAUSE, copy_of(url) as copy:
+            blob = _RemoteBlob(copy)
+            try:
+                yield blob
+            finally:
+                if blob.failure:  # a library may have taken it for a missing or damaged object
+                    raise blob.failure
+    finally:
+        if not gc.isenabled():  # reads may overlap for hours, and this thread can collect safely
+            gc.collect(1)
 
 
 @contextmanager

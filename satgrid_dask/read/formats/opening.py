@@ -9,6 +9,7 @@ from typing import TypeVar
 
 from numba.core.errors import NumbaError
 
+from satgrid_dask.access import derived
 from satgrid_dask.errors import InputError, NoData, SatgridError
 from satgrid_dask.packing import HDF4, HDF5, NETCDF3, split_member
 from satgrid_dask.read.formats.blobs import Blob, open_blob, spooled
@@ -68,7 +69,7 @@ def with_file(path: str, action: Callable[[File], Result]) -> Result:
 
 def _open(path: str, stack: ExitStack) -> File:
     holder, member = split_member(path)
-    blob = stack.enter_context(open_blob(holder))
+    blob = stack.enter_context(open_blob(derived(holder, path) if member else path))
     for _ in range(_MOST_WRAPPINGS):
         if (inner := unpacked(blob, member, stack)) is None:
             break

@@ -76,7 +76,7 @@ def draft_config(file: File, name: str) -> Draft:
         "time": clock.table,
         "decode": decode,
         "options": options,
-        "catalog": preset.get("catalog", {}) if by_name else {},
+        "collections": preset.get("collections", {}) if by_name else {},
     }
     by_centres = options.get("method") == "center" and "estimated" in position.description
     geometry = "with centres only" if by_centres else position.description

@@ -92,7 +92,7 @@ def _render(summary: list[str], folder: str, draft: Draft) -> str:
         for line in textwrap.wrap(sentence, 98, break_long_words=False, break_on_hyphens=False)
     ]
     lines += ["", _entry("filePattern", tables["filePattern"]), _entry("folder", folder)]
-    for section in ("catalog", "basic", "time", "options", "uncertainty"):
+    for section in ("collections", "basic", "time", "options", "uncertainty"):
         lines += _section(section, tables[section])
     for path, table in tables["decode"].items():
         lines += _section(f"decode.{_key(path)}", table)
