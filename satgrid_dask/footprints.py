@@ -5,6 +5,8 @@ from typing import Any, Self
 
 import numpy as np
 
+INPUT_UNITS = "input_units"  # the attribute of a derived variable that lists those of its inputs
+
 
 @dataclass(frozen=True)
 class Variable:

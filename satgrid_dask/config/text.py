@@ -48,12 +48,23 @@ def parse_tables(content: bytes) -> dict[str, Any]:
     except ConfigError:
         # Only now, since a folder's name may well hold a curly apostrophe.
         tables = _parse(text.translate(_TYPOGRAPHY))
+    for key in tables:
+        if key.strip().lower() in ("where", "derive"):
+            tables[key] = _on_one_line(tables[key])
     for string in _strings(tables):
         if "\ufffd" in string:
             raise ConfigError(f"{string!r} is in an unknown encoding. Save the file as UTF-8.")
         if re.search(r"[\x00-\x1f]", string.strip(" \t")):
             raise ConfigError(f"{string!r} holds a control character. {_HINTS[0][1]}")
     return tables
+
+
+def _on_one_line(expressions: Any) -> Any:
+    if isinstance(expressions, dict):
+        return dict(zip(expressions, _on_one_line(list(expressions.values())), strict=True))
+    if isinstance(expressions, list):
+        return [" ".join(each.split()) if isinstance(each, str) else each for each in expressions]
+    return _on_one_line([expressions])[0]
 
 
 def _decode(content: bytes) -> str:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from satgrid_dask.footprints import Variable
+from satgrid_dask.footprints import INPUT_UNITS, Variable
 from satgrid_dask.read.converting import Converter
 from satgrid_dask.read.decoding.codec import Codec, attribute, text_attribute
 from satgrid_dask.read.decoding.comparing import holds
@@ -191,9 +191,15 @@ class Channels:
         for name in self._indices:
             variables.append(Variable(name, {"units": "1", "long_name": LONG_NAMES[name]}))
         for name, layered in self._expressions.layers.items():
-            variable = Variable(name, {"long_name": self._source.derive[name]})
+            variable = Variable(name, self._derived_attributes(name))
             variables.append(self._with_layers(variable, layered, axes) if layered else variable)
         return tuple(variables)
+
+    def _derived_attributes(self, name: str) -> dict[str, Any]:
+        """The units of its inputs let `merge` tell whether two outputs mean the same."""
+        inputs = self._expressions.fields_behind(name).items()
+        units = "; ".join(f"{n}: {canonical_units(units_of(each) or '1')}" for n, each in inputs)
+        return {"long_name": self._source.derive[name], **({INPUT_UNITS: units} if units else {})}
 
     def _with_layers(self, variable: Variable, field: FileField, axes: dict[str, Any]) -> Variable:
         """`variable` with the layers of `field`. `axes` collects the dimensions named so far."""

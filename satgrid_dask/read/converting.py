@@ -1,6 +1,6 @@
 """[units]: one file's variables and their uncertainties, in the units that the source asks for."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -9,6 +9,7 @@ from satgrid_dask.footprints import Variable
 from satgrid_dask.read.decoding.conversion import Inconvertible, Linear, conversion
 from satgrid_dask.read.fields import Lookup
 from satgrid_dask.read.formats.file import Unusable
+from satgrid_dask.spec.expressions import Name, thresholds_in
 
 
 class Converter:
@@ -24,11 +25,19 @@ class Converter:
         return any(each != Linear() for each in steps)
 
     def convert_values(self, values: np.ndarray) -> np.ndarray:
-        return _apply(values, self.variables, self._of_values)
+        for name, own in _by_variable(values, self.variables):
+            if (step := self._of_values.get(name, Linear())) != Linear():
+                self._check_thresholds(name, own, step)
+                own *= step.scale
+                own += step.offset
+        return values
 
     def convert_sigmas(self, sigmas: np.ndarray) -> np.ndarray:
         having = (each for each in self.variables if each.has_uncertainty)
-        return _apply(sigmas, having, self._of_sigmas)
+        for name, own in _by_variable(sigmas, having):
+            if (step := self._of_sigmas.get(name, Linear())) != Linear():
+                own *= step.scale
+        return sigmas
 
     def _converted(self, variable: Variable) -> Variable:
         name, own = variable.name, variable.attrs.get("units", "")
@@ -37,7 +46,7 @@ class Converter:
         self._of_values[name] = self._step(name, name, own)
         self._check_rescaled(name, own)
         for of_what, units in variable.related_units.items():  # its uncertainty, if it has one
-            self._of_sigmas[name] = Linear(self._step(name, f"the {of_what}", units or own).scale)
+            self._of_sigmas[name] = self._step(name, f"the {of_what}", units or own)
         # A file that is only labelled must not pass for one that was converted.
         related = {f"variable {name!r}": "stated" if own else "unstated"}
         attrs = {**variable.attrs, "units": self._wanted[name]}
@@ -64,12 +73,29 @@ class Converter:
                 "leave that out."
             )
 
+    def _check_thresholds(self, name: str, values: np.ndarray, step: Linear) -> None:
+        """Warn of a number that lies among the converted values, and not among the file's."""
+        source = self._lookup.source
+        trees = [source.tree("where", each) for each in source.where]
+        trees += source.derived_trees().values()
+        numbers = [n for tree in trees for of, n in thresholds_in(tree) if of == Name(name)]
+        if not numbers or not values.size:
+            return
+        ends = np.array([np.fmin.reduce(values, None), np.fmax.reduce(values, None)])
+        (low, high), (new_low, new_high) = ends, ends * step.scale + step.offset
+        for number in numbers:
+            if new_low <= number <= new_high and not low <= number <= high:
+                self._lookup.warn(
+                    f"An expression compares {name} with {number:g}, which looks like a value in "
+                    f"{self._wanted[name]}. Expressions take the file's own units, in which "
+                    f"that is {(number - step.offset) / step.scale:.6g}."
+                )
 
-def _apply(rows: np.ndarray, variables: Iterable[Variable], steps: dict[str, Linear]) -> np.ndarray:
+
+def _by_variable(
+    rows: np.ndarray, variables: Iterable[Variable]
+) -> Iterator[tuple[str, np.ndarray]]:
     first = 0
     for variable in variables:
-        own, first = rows[first : first + variable.layers], first + variable.layers
-        if (step := steps.get(variable.name, Linear())) != Linear():
-            own *= step.scale
-            own += step.offset
-    return rows
+        yield variable.name, rows[first : first + variable.layers]
+        first += variable.layers

@@ -119,14 +119,26 @@ def _tidied(text: str) -> str:
 
 
 def names_in(tree: Tree) -> Iterator[Name]:
+    return (each for each in _parts(tree) if isinstance(each, Name))
+
+
+def thresholds_in(tree: Tree) -> Iterator[tuple[Name, float]]:
+    """Each name that is compared with a number, and that number."""
+    for part in _parts(tree):
+        if isinstance(part, Call) and part.function in COMPARISONS:
+            match part.arguments:
+                case (Name() as name, Number(number)) | (Number(number), Name() as name):
+                    yield name, number
+
+
+def _parts(tree: Tree) -> Iterator[Tree]:
+    yield tree
     match tree:
-        case Name():
-            yield tree
         case Layer(of):
-            yield from names_in(of)
+            yield from _parts(of)
         case Call(_, arguments):
             for each in arguments:
-                yield from names_in(each)
+                yield from _parts(each)
 
 
 @dataclass(frozen=True)
@@ -219,8 +231,11 @@ class _Parser:
         return Call(symbol, operands)
 
     def _check_chain(self, inner: list[ast.expr]) -> None:
-        """`a > 1 & b < 2` is `a > (1 & b) < 2` to Python, and never what was meant."""
         for node in inner:
+            # The middle of a chain stands twice in the tree, which nesting would make enormous.
+            if any(isinstance(each, ast.Compare) and each.ops[1:] for each in ast.walk(node)):
+                raise self._error_at(node, "a chain of comparisons cannot lie inside another.")
+            # `a > 1 & b < 2` is `a > (1 & b) < 2` to Python, and never what was meant.
             joins = isinstance(node, ast.BinOp) and isinstance(node.op, ast.BitAnd)
             if joins and not self.text[: node.col_offset].rstrip().endswith("("):
                 raise self._error_at(

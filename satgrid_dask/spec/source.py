@@ -1,6 +1,5 @@
 """A Level-2 product: where its files are, and what to read from them."""
 
-import keyword
 import os
 import re
 from typing import Annotated, Any, Literal, Self
@@ -13,6 +12,7 @@ from satgrid_dask.spec.base import Since, Spec
 from satgrid_dask.spec.expressions import Tree, parse
 from satgrid_dask.spec.filters import LOCAL_SOLAR_TIME, Filter
 from satgrid_dask.spec.settings import Method
+from satgrid_dask.spec.term_checks import check_units, check_variables
 from satgrid_dask.storage import is_url
 
 Corners = str | tuple[str, str, str, str]  # one array, or one variable for each corner
@@ -33,7 +33,6 @@ BAND_PLACES = {"red": 0, "nir": 1, "blue": 2, "swir": 4}  # in [grid], as MODIS 
 _OUTPUT_NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_.+ -]{0,199}(?<![. ])")
 COORDINATE_NAMES = ("lat", "lon", "time", "lat_bnds", "lon_bnds", "time_bnds", "crs", "bnds")
 _RESERVED = (*COORDINATE_NAMES, "weight", "n", "zarr.json")
-_LONGEST_UNITS = 200
 _SUFFIXES = ("_std", "_min", "_max", "_uncertainty", "_uncertainty_correlated", "_weight", "_layer")
 
 
@@ -243,8 +242,7 @@ class Source(Spec):
     @model_validator(mode="after")
     def _check(self) -> Self:
         self._check_output_names()
-        self._check_expressions()
-        self._check_units()
+        self._check_terms()
         self._check_references()
         self._check_geolocation()
         for band in BAND_PLACES:
@@ -274,38 +272,14 @@ class Source(Spec):
                 )
             owners[name.casefold()] = f"the variable {name!r}"
 
-    def _check_expressions(self) -> None:
+    def _check_terms(self) -> None:
         if "where" in (*self.variables, *self.derive, *self.units.keys() - self.grid):
             raise ValueError("where belongs above the first section, and cannot be a name.")
-        for name in self.variables:
-            if not (name.isascii() and name.isidentifier()) or keyword.iskeyword(name):
-                raise ValueError(
-                    f"[variables]: {name!r} cannot be a name in an expression. Use letters, "
-                    "digits and _, begin with a letter, and avoid Python's keywords."
-                )
-            if name in self.output_names():
-                raise ValueError(f"[variables]: {name!r} already names a gridded variable.")
+        check_variables(self.variables, self.output_names())
+        check_units(self.units, self.variables, self.output_names())
         self.derived_trees()
         for condition in self.where:
             self.tree("where", condition)
-
-    def _check_units(self) -> None:
-        for name, units in self.units.items():
-            if name in self.variables:
-                raise ValueError(
-                    f"[units]: {name!r} is not gridded, and expressions take it in the file's own "
-                    "units. Convert it in the expression."
-                )
-            if name not in self.output_names():
-                hint = did_you_mean(name, self.output_names())
-                raise ValueError(
-                    f"[units]: {name!r} is not a gridded variable."
-                    + (hint or f" Those are {', '.join(self.output_names())}.")
-                )
-            if not (units.strip() and units.isprintable() and len(units) <= _LONGEST_UNITS):
-                raise ValueError(
-                    f"[units] {name} must be one line of 1 to {_LONGEST_UNITS} characters."
-                )
 
     def _check_references(self) -> None:
         for name in self.uncertainty:

@@ -76,9 +76,9 @@ def test_flags_keys_and_arguments_mean_the_same(source, submit, tmp_path):
 
 def test_flags_add_to_a_config(tmp_path):
     write_flat(tmp_path, "20210701", [1, 2, 3, 4])
-    flat_source(tmp_path, '[derive]\ny = "x"\nz = "y + 1"\n[units]\nx = "ppb"\n')
+    flat_source(tmp_path, '[derive]\ny = "x"\nz = """y\n+ 1"""\n[units]\nx = "ppb"\n')
     config = tmp_path / "flat.toml"
-    config.write_text(f'where = ["x > 1"]\n{config.read_text()}')
+    config.write_text(f'where = ["""x > 1\nand x < 9"""]\n{config.read_text()}')
     more = {"where": ["x < 4"], "derive": {"y": "10 * x"}, "units": {"x": "%"}}
     cell = sg.grid(sg.load_config(config, tmp_path), DEGREE, **more).isel(time=0, lat=0, lon=0)
     assert [float(cell[name]) for name in "xyz"] == pytest.approx([2.5e-4, 25, 26])
@@ -126,6 +126,15 @@ def test_files_in_different_units(tmp_path):
     write_flat(tmp_path, "20210703", [5], units="")
     with refused("'unstated' in .*20210703"):
         sg.grid(source, DEGREE, units={"x": "ppbv"}).compute()
+
+
+def test_values_derived_from_different_units_are_not_merged(client, tmp_path):
+    options = {"derive": {"y": "2 * x"}, "units": {"x": "ppm"}, "client": client}
+    for day, units in (("20210701", "ppm"), ("20210702", "ppb")):
+        file, out = write_flat(tmp_path, day, [1], units=units), tmp_path / f"{units}.zarr"
+        sg.submit(flat_source(tmp_path), DEGREE, files=file, out=out, **options)
+    with refused('each input of y is "x: ppm" in one and "x: ppb"'):
+        merge_results(tmp_path.glob("*.zarr"), tmp_path / "merged.nc")
 
 
 def test_resume_extends_a_result(submit):

@@ -113,6 +113,13 @@ def test_a_relative_uncertainty_is_refused(tmp_path):
         read(path, uncertainty={"x": "s"}, units={"x": "m"})
 
 
+def test_a_threshold_in_the_new_units_draws_a_warning(tmp_path):
+    path = write_points(tmp_path / "a.nc", [272.0, 300], {"units": "K"})
+    (warning,) = read(path, where="x > 0", units={"x": "degC"}).warnings
+    assert "in which that is 273.15" in warning
+    assert not read(path, where="200 < x < 280", units={"x": "degC"}).warnings
+
+
 def test_converting_twice_draws_a_warning(tmp_path):
     path = write_points(tmp_path / "a.nc", [1.0], {"units": "km"})
     granule = read(path, decode={"x": {"scale_factor": 1000}}, units={"x": "m"})

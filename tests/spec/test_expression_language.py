@@ -24,6 +24,7 @@ NAMES = ("no2", "cloud_fraction", "x")
         ("x > 1 AND x < 2", "lower case"),
         ("(x > 1) | (x < 0)", "Write `or`"),
         ("x > 1 & no2 < 2", "Join conditions with `and`"),
+        ("(0 < " * 40 + "x" + " < 2)" * 40, "inside another"),
         ("x ^ 2", r"write \*\*"),
         ("~x", "Write `not`"),
         ("x in (1, 2)", "x == 1 or x == 2"),

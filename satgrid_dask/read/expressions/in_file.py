@@ -42,6 +42,10 @@ class Expressions:
         for name, tree in self._named.items():
             self._check_single(tree, name, "a derived variable such as x[0] or mean(x)")
 
+    def fields_behind(self, derived: str) -> dict[str, FileField]:
+        names = self._inputs([Name(derived)])
+        return {name: field for name, field in sorted(self.fields.items()) if Name(name) in names}
+
     def apply_conditions(self, selection: Selection) -> None:
         for text, tree in self._conditions.items():
             result = self._evaluate(tree, selection)[0]

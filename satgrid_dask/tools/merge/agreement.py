@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from satgrid_dask.errors import SatgridError
+from satgrid_dask.footprints import INPUT_UNITS
 from satgrid_dask.read.decoding.units import canonical_units
 from satgrid_dask.spec.stored_job import differences
 from satgrid_dask.store.stored import Result
@@ -33,6 +34,7 @@ def _traits(result: Result) -> dict[str, Any]:
     traits = {"kind of grid": result.schema.grid.kind, **result.schema.grid.traits, **result.record}
     for name, each in result.variables.items():
         traits[f"the unit of {name}"] = canonical_units(str(each.attrs.get("units", "")))
+        traits[f"the unit of each input of {name}"] = each.attrs.get(INPUT_UNITS)
         traits[f"the layering of {name}"] = [each.layer_dim, each.layers, each.layer_coords]
     for classes in result.schema.groups.classes:
         traits[f"the unit of {classes.dim}"] = canonical_units(classes.units)
