@@ -14,7 +14,7 @@ def demo(
     """Make a day of synthetic TROPOMI orbits, grid it and draw the map."""
     import shlex
 
-    from satgrid_dask.cli.flags import Running
+    from satgrid_dask.cli.flags import expanded
     from satgrid_dask.cli.results import plot
     from satgrid_dask.cli.submit import submit
     from satgrid_dask.store.folder import writing
@@ -27,7 +27,7 @@ def demo(
     flags = ["--folder", str(orbits), "--res", "0.25", "--stats", "std", "-o", str(store)]
     print(f"$ satgrid-dask submit tropomi_no2 {shlex.join(flags)} --overwrite", flush=True)
     job: dict[str, Any] = {"folder": str(orbits), "res": "0.25", "stats": ["std"]}
-    submit("tropomi_no2", str(store), **job, overwrite=True, running=Running())
+    expanded(submit)(source="tropomi_no2", out=str(store), **job, overwrite=True)
     picture = str(folder / "no2.png")
     print(f"$ satgrid-dask plot {shlex.join([str(store), '-o', picture])} --overwrite", flush=True)
     plot(str(store), out=picture, overwrite=True)

@@ -79,7 +79,9 @@ def expanded(command: Callable[..., None]) -> Callable[..., None]:
 
     def run(**given: Any) -> None:
         for name, group in groups.items():
-            given[name] = group(**{flag: given.pop(flag) for flag in members[name]})
+            given[name] = group(
+                **{flag: given.pop(flag) for flag in members[name] if flag in given}
+            )
         command(**given)
 
     flat = [flag for name in own for flag in members.get(name, {name: own[name]}).values()]
