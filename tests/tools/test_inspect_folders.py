@@ -140,6 +140,16 @@ def test_a_reference_and_an_offset_split_at_midnight(
     assert means.values.tolist() == [1.5, 3]
 
 
+def test_an_offset_is_added_only_to_a_coarser_time(drafted, tmp_path):
+    start = {"start_time": ([0], {"units": "seconds since 2021-07-01 06:00"})}
+    elapsed = {"time_since_calibration": (np.arange(3.0), {"units": "s"})}
+    path = made.write(tmp_path / "a/x_20210701.h5", timed("2021-07-01 12:00", **start, **elapsed))
+    assert (drafted(path)[0].time.variable, drafted(path)[0].time.offset) == ("time", None)
+    unfilled = {"dtime": (made.ZERO * np.nan, {"units": "s"})}
+    path = made.write(tmp_path / "b/x_20210701.h5", PLAIN | start | unfilled)
+    assert drafted(path)[0].time.offset == "dtime"
+
+
 def test_times_that_cannot_be_read_are_asked_for(drafted, tmp_path):
     path = made.write(tmp_path / "x_20210701.h5", PLAIN | {"obs_time": made.VALUES})
     source, warnings = drafted(path)

@@ -43,9 +43,12 @@ def find_clock(
     lookup = Lookup(file, Source(grid={"v": near}))
     if known and (clock := _tried(lookup, known, swath)):
         return clock
-    single = disagreeing = None
+    single = disagreeing = unfilled = None
     for table in _candidates(file, arrays):
-        if (clock := _tried(lookup, table, swath)) is None or clock.extent is None:
+        if (clock := _tried(lookup, table, swath)) is None:
+            continue
+        if clock.extent is None:  # other files may have it filled
+            unfilled = unfilled or clock
             continue
         first, last = clock.extent
         agrees = named is None or (first < named[1] + _DAY and last >= named[0] - _DAY)
@@ -61,6 +64,9 @@ def find_clock(
             f"{disagreeing.extent[0].date()} and is used. If that is wrong, set units under [time]."
         )
         return Clock(disagreeing.table, disagreeing.extent, remarks=(remark,))
+    if unfilled and not unfilled.is_single:
+        remark = "All times of this file are missing, so [time] could not be checked."
+        return Clock(unfilled.table, remarks=(remark,))
     remarks = tuple(_unread(arrays, swath, single))
     return Clock(single.table, single.extent, True, remarks) if single else Clock(remarks=remarks)
 
@@ -85,7 +91,10 @@ def _tried(lookup: Lookup, table: dict[str, Any], swath: Swath) -> Clock | None:
 
 def _candidates(file: File, arrays: list[Array]) -> Iterator[dict[str, Any]]:
     timed = [e for e in arrays if _TIMELY.search(leaf(e)) or " since " in _units(e)]
+    dated = [each for each in timed if parse_units(_units(each))[1][:1].isdigit()]
     for offset in filter(_is_offset, timed):
+        if leaf(offset) != "delta_time" and any(each.size >= offset.size > 1 for each in dated):
+            continue  # times as fine as these need no offset
         references = [e for e in timed if e.size < offset.size or (e.size == 1 and e is not offset)]
         references.sort(key=lambda each: (leaf(each) != "time", -each.size))
         for each in references:
