@@ -171,6 +171,36 @@ def test_the_main_variable_of_real_files(folder, variable, time, real, drafted):
     assert "Choose one" not in warnings
 
 
+def test_a_variable_goes_with_the_positions_and_times_of_its_own_swath(drafted, tmp_path):
+    def swath(shift, **variables):
+        time = timed(f"2021-07-01 0{shift}:00")["time"]
+        return {"Latitude": made.LAT + shift, "Longitude": made.LON, "time": time, **variables}
+
+    variables = made.within("S1", swath(1, tb=made.VALUES))
+    variables |= made.within("S2", swath(2, tb=made.VALUES, tb_error=made.VALUES))
+    source, _ = drafted(made.write(tmp_path / "x_20210701.h5", variables))
+    paths = (source.basic.lat, source.time.variable, *source.grid.values())
+    assert len({path.split("/")[0] for path in paths}) == 1
+
+
+def test_the_layout_of_ocean_colour(drafted, tmp_path):
+    lines = {"year": [2021] * 3, "day": [182] * 3, "msec": [1000, 2000, 3000]}
+    lines |= {"clat": made.LAT[:, 2], "clon": made.LON[:, 2]}
+    data = dict.fromkeys(("aot_869", "Rrs_443", "chlor_a"), made.VALUES) | {"l2_flags": made.FLAG}
+    variables = made.within("scan_line_attributes", lines) | made.within("geophysical_data", data)
+    variables |= made.within("navigation_data", made.CENTRES)
+    source, _ = drafted(made.write(tmp_path / "AQUA_MODIS.20210701T000001.L2.OC.nc", variables))
+    assert (list(source.grid), source.time.variable) == (["chlor_a"], "scan_line_attributes/*")
+    assert source.file_pattern == "AQUA_MODIS.YYYYMMDDT*.L2.OC.nc"
+
+
+def test_a_zip_of_several_granules(drafted, tmp_path):
+    write_all(tmp_path / "loose", ["x_20210701.h5", "x_20210702.h5"])
+    archive = shutil.make_archive(tmp_path / "data" / "order", "zip", tmp_path / "loose")
+    expected = ["order.zip!/x_20210701.h5", "order.zip!/x_20210702.h5"]
+    assert found(drafted(archive)[0], tmp_path / "data") == expected
+
+
 def test_among_equals_the_user_chooses(real, drafted):
     _, warnings = drafted(real / "harp_format/2018/05/08/2938.nc")
     assert "Choose one" in warnings and "NO2_slant_column_number_density" in warnings

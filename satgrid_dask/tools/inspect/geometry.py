@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from satgrid_dask.errors import ConfigError
+from satgrid_dask.errors import ConfigError, some_of
 from satgrid_dask.read.decoding.codec import text_attribute
 from satgrid_dask.read.fields import Lookup
 from satgrid_dask.read.formats.file import Array, File, Unusable
@@ -36,7 +36,9 @@ class Position:
     options: dict[str, Any]
     description: str
     remarks: tuple[str, ...] = ()
-    coordinates: frozenset[str] = frozenset()  # every path that holds positions
+    coordinates: frozenset[str] = (
+        frozenset()
+    )  # paths that hold positions, or have others than these
 
 
 def place(file: File, name: str, numeric: list[Array]) -> Position:
@@ -56,8 +58,26 @@ def place(file: File, name: str, numeric: list[Array]) -> Position:
             swath, basic, sample = max(found, key=lambda each: _merit(each[0], each[1], data))
             if "lat" not in basic:
                 return Position(swath, basic, {}, "with corners", (), coordinates)
-            return Position(swath, *_outline(file, basic, sample, corners), coordinates)
+            others = coordinates | _placed_otherwise(file, basic, centres, data)
+            return Position(swath, *_outline(file, basic, sample, corners), others)
     return _tile(file, name, data)
+
+
+def _placed_otherwise(
+    file: File, chosen: dict[str, Any], centres: list[dict[str, Any]], data: list[Array]
+) -> set[str]:
+    """The variables of other swaths, which may well have the same shape."""
+    ours, paths = file.find(chosen["lat"]), set()
+    for other in centres:
+        group, theirs = other["lat"].rpartition("/")[0], file.find(other["lat"])
+        inside = [each.path for each in data if each.path.startswith(f"{group}/")]
+        if not (group and ours and theirs) or ours.path.startswith(f"{group}/"):
+            continue
+        if ours.shape == theirs.shape and not np.allclose(
+            ours.read(), theirs.read(), 0, 1e-4, True
+        ):
+            paths.update(inside)
+    return paths if len(paths) < len(data) else set()
 
 
 def leaf(array: Array) -> str:
@@ -193,5 +213,5 @@ def _tile(file: File, name: str, data: list[Array]) -> Position:
     raise Unusable(
         "Found no latitudes and longitudes with variables to go with them, and no MODIS or other "
         "HDF-EOS grid. "
-        f"The file holds {', '.join(file.paths()[:30])}."
+        f"The file holds {some_of(file.paths(), 12)}."
     )

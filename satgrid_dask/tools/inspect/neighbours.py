@@ -13,6 +13,7 @@ from satgrid_dask.find.finder import InputFile
 from satgrid_dask.find.folders import discover
 from satgrid_dask.find.granule_names import date_in_name
 from satgrid_dask.find.patterns import NamePattern, period_of
+from satgrid_dask.packing import split_member
 from satgrid_dask.spec.source import Source
 from satgrid_dask.tools.inspect import naming
 from satgrid_dask.tools.inspect.clock import Clock
@@ -44,7 +45,7 @@ def find_neighbours(
     path: str, clock: Clock, preset_pattern: str | None, is_alike: Callable[[str], bool | None]
 ) -> Neighbours:
     """`is_alike` tells whether a file is of the same product: None if it only has its variables."""
-    name, (root, names) = listing.basename(path), listing.split(path)
+    name, (root, names) = listing.basename(path), listing.split(split_member(path)[0])
     days = _days(name, clock)
     pattern = preset_pattern or naming.name_pattern(name, days)
     named = period_of(NamePattern(pattern).match(name) or {})

@@ -7,8 +7,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from satgrid_dask.errors import ConfigError, InputError
-from satgrid_dask.find import listing
+from satgrid_dask.find import listing, zips
 from satgrid_dask.find.folders import discover
+from satgrid_dask.packing import is_zip_name
 from satgrid_dask.read.formats.opening import with_file
 from satgrid_dask.read.reader import read_granule
 from satgrid_dask.read.request import Granule
@@ -30,6 +31,8 @@ def inspect_file(path: str) -> Inspection:
     path = listing.absolute(path)
     if (status := listing.status(path)) and status.is_folder:
         return _inspect_folder(path)
+    if is_zip_name(listing.basename(path)) and len(members := zips.members(path)) > 1:
+        path = max(members, key=lambda member: member[2].size or 0)[0]
     name = listing.basename(path)
     kind, draft = with_file(path, lambda file: (file.format, draft_config(file, name)))
     found, tried = widen(draft, path)

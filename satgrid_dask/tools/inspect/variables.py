@@ -54,6 +54,7 @@ def is_flag(array: Array) -> bool:
 def main_variables(file: File, name: str, data: dict[str, Array], swath: Swath) -> list[Array]:
     """The one that the product is about or, where nothing settles that, those that it may be."""
     title = words(" ".join(str(file.attrs.get(key, "")) for key in ("title", "LongName")))[:300]
+    flags = [path for path, each in data.items() if is_flag(each)]
     named = set(SPECIES.findall(name.lower()))
 
     @cache
@@ -71,12 +72,13 @@ def main_variables(file: File, name: str, data: dict[str, Array], swath: Swath) 
             any(each in word for each in species),
             text_attribute(array, "coverage_content_type") == "physicalMeasurement",
             error_of(array, data) is not None,
+            any(flag.startswith(f"{path}_") for flag in flags),
             array.size,
         )
 
     best = max(map(evidence, data))
     rivals = [each for path, each in data.items() if evidence(path) == best]
-    if len(rivals) == 1 and not (best[2] or any(best[6:9])):  # it only outlasted the others
+    if len(rivals) == 1 and not (best[2] or any(best[6:10])):  # it only outlasted the others
         return rivals + [
             e for p, e in data.items() if evidence(p)[:4] == best[:4] and e not in rivals
         ]
