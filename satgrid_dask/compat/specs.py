@@ -8,7 +8,7 @@ from numbers import Integral
 import numpy as np
 
 from satgrid_dask.errors import ConfigError
-from satgrid_dask.spec import grid, time
+from satgrid_dask.spec import grid, steps, time
 from satgrid_dask.spec.dates import as_datetime, parse_date
 from satgrid_dask.spec.limits import MAX_CELLS_PER_AXIS, MAX_OVERSAMPLE
 
@@ -151,7 +151,7 @@ def _moment(flag: str, value: str | date) -> datetime:
 def _step(step: int | timedelta | str) -> tuple[int, str]:
     """A count of days ("d") or of months ("mo")."""
     if isinstance(step, str):
-        count, unit = time.parse_step(step)
+        count, unit = steps.parse_step(step)
         if unit != "h":
             return (12 * count, "mo") if unit == "y" else (count, unit)
     elif isinstance(step, timedelta):

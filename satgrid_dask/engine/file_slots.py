@@ -15,7 +15,8 @@ from satgrid_dask.find.finder import InputFile
 from satgrid_dask.find.folders import likely_period
 from satgrid_dask.spec.dates import as_datetime
 from satgrid_dask.spec.job import Job
-from satgrid_dask.spec.time import Extent, Period, TimeSpec, parse_step
+from satgrid_dask.spec.steps import parse_step
+from satgrid_dask.spec.time import Extent, Period, TimeSpec
 from satgrid_dask.spec.zones import to_wall
 
 _NO_DATE = date(1970, 1, 1)

@@ -1,9 +1,7 @@
 """The time range and its bins."""
 
-import calendar
-import re
-from collections.abc import Callable, Sequence
-from datetime import UTC, date, datetime, timedelta, tzinfo
+from collections.abc import Sequence
+from datetime import date, datetime, timedelta, tzinfo
 from functools import lru_cache
 from typing import Annotated, Any, Self
 
@@ -14,13 +12,12 @@ from satgrid_dask.spec.base import Since, Spec
 from satgrid_dask.spec.dates import as_datetime, parse_as_given
 from satgrid_dask.spec.groups import Groups, groups_for
 from satgrid_dask.spec.limits import MAX_TIME_BINS, MAX_WINDOW_STEPS
+from satgrid_dask.spec.steps import edges_from, parse_step, usual_length
 from satgrid_dask.spec.zones import (
     SOLAR,
-    clock_of,
-    spell_zone,
+    clock_for,
+    in_one_zone,
     to_utc,
-    with_offset,
-    zone_of,
 )
 
 Period = tuple[datetime, datetime]  # half-open, naive UTC
@@ -29,39 +26,7 @@ Moment = Annotated[
     Any, PlainValidator(lambda value: None if value is None else parse_as_given(value))
 ]
 
-_UNITS = {
-    "h": ("h", "hr", "hour", "hours"),
-    "d": ("d", "day", "days"),
-    "mo": ("mo", "mon", "month", "months"),
-    "y": ("y", "yr", "year", "years"),
-}
-_HOURS = {"h": 1, "d": 24}
-_MONTHS = {"mo": 1, "y": 12}
 _PAST_THE_CALENDAR = "The time bins run past the year 9999."
-
-
-def parse_step(text: str) -> tuple[int, str]:
-    """The count and unit (h, d, mo or y) of a step such as "8d"."""
-    if match := re.fullmatch(r"(\d{0,6})\s*([a-z]+)", text.strip().lower()):
-        count = int(match[1] or 1)
-        for unit, spellings in _UNITS.items():
-            if count and match[2] in spellings:
-                return count, unit
-    raise ConfigError(
-        f"{text!r} is not a time step. Give 'all', or whole hours, days, months or years: "
-        "6h, 8d, 1mo, 1y."
-    )
-
-
-def advance(start: datetime, count: float, unit: str) -> datetime:
-    """`start` plus `count` units. 31 January plus a month is the last of February."""
-    if unit in _HOURS:
-        return start + timedelta(seconds=round(count * _HOURS[unit] * 3600))
-    months, fraction = divmod(round(count * _MONTHS[unit], 9), 1)
-    year, month = divmod(start.year * 12 + start.month - 1 + int(months), 12)
-    days = calendar.monthrange(year, month + 1)[1]
-    whole = start.replace(year=year, month=month + 1, day=min(start.day, days))
-    return whole + timedelta(days=round(fraction * days))
 
 
 class TimeSpec(Spec):
@@ -100,7 +65,7 @@ class TimeSpec(Spec):
         if isinstance(stop, datetime) and stop.time() == datetime.min.time():
             stop = stop.date()  # as pandas and many a script give a day
         super().__init__(
-            **_in_one_zone(start, stop, time_zone),
+            **in_one_zone(start, stop, time_zone),
             step=step,
             window=window,
             restart_yearly=restart_yearly,
@@ -182,38 +147,6 @@ class TimeSpec(Spec):
         return day
 
 
-def clock_for(zone: str | None, start: Any) -> tzinfo:
-    """Under solar time, only the offset of the start can take the bins out of UTC."""
-    return (zone == SOLAR and getattr(start, "tzinfo", None)) or clock_of(zone)
-
-
-def _in_one_zone(start: Any, stop: Any, asked: str | tzinfo | None) -> dict[str, Any]:
-    """The fields start, stop and time_zone, each in its one spelling."""
-
-    def named(key: str, parse: Callable[[Any], Any], value: Any) -> Any:
-        try:
-            return None if value is None else parse(value)
-        except (ConfigError, OverflowError) as error:
-            raise ConfigError(f"{key}: {error}") from None
-
-    def settled(moment: date | datetime) -> date | datetime:
-        if not isinstance(moment, datetime):
-            return moment
-        utc = to_utc(moment, clock)
-        return utc if clock is UTC else with_offset(utc, clock)
-
-    start, stop = named("start", parse_as_given, start), named("stop", parse_as_given, stop)
-    zone = named("time_zone", spell_zone, asked)
-    clock = clock_of(zone)
-    if (asked is None or zone == SOLAR) and isinstance(start, datetime):
-        implied = named("start", zone_of, start)
-        zone, clock = zone or implied, clock_of(implied)
-        if zone == SOLAR and implied:
-            clock = clock_of(spell_zone(f"{start:%z}"[:5]))
-    moments = {"start": start, "stop": stop}
-    return {**{key: named(key, settled, each) for key, each in moments.items()}, "time_zone": zone}
-
-
 @lru_cache(maxsize=4)  # validation, the search and the time axis all ask
 def _bins(time: TimeSpec, clock: tzinfo) -> Sequence[Period]:
     start, end = time.bounds
@@ -223,7 +156,7 @@ def _bins(time: TimeSpec, clock: tzinfo) -> Sequence[Period]:
     if time.step == "all":
         return ((start, end),)
     _check_size(time, end - start)
-    edge = _edges(time, start, clock)
+    edge = edges_from(time.start, time.step, clock, time.restart_yearly)
     if edge(time.window) <= start:
         raise ConfigError(f"A window of {time.window:g} steps leaves the bins empty.")
     bins: list[Period] = []
@@ -237,8 +170,7 @@ def _bins(time: TimeSpec, clock: tzinfo) -> Sequence[Period]:
 
 
 def _check_size(time: TimeSpec, length: timedelta) -> None:
-    count, unit = parse_step(time.step)
-    bins = length / timedelta(hours=count * (_HOURS.get(unit) or _MONTHS[unit] * 730))
+    bins = length / usual_length(time.step)
     span = f"{time.start} to {time.stop} in steps of {time.step}"
     if bins > MAX_TIME_BINS:
         raise ConfigError(f"{span} is over the limit of {MAX_TIME_BINS:,} time bins.")
@@ -248,33 +180,3 @@ def _check_size(time: TimeSpec, length: timedelta) -> None:
             f"{span} with a window of {time.window:g} adds up {merged:,.0f} steps in all, over the "
             f"limit of {MAX_WINDOW_STEPS:,}. Take a longer step, or a shorter window."
         )
-
-
-def _edges(time: TimeSpec, start: datetime, clock: tzinfo) -> Callable[[float], datetime]:
-    """From a number of steps to the moment that lies so far after the start."""
-    count, unit = parse_step(time.step)
-    if time.step == "1h":  # the hour that is repeated in autumn is two bins
-        return lambda steps: advance(start, steps, unit)
-    wall = as_datetime(time.start).replace(tzinfo=None)
-    yearly = _restarting(wall, count) if time.restart_yearly else None
-
-    def edge(steps: float) -> datetime:
-        later = yearly(steps) if yearly else advance(wall, steps * count, unit)
-        return later if clock is UTC else max(to_utc(later, clock), start) if steps else start
-
-    return edge
-
-
-def _restarting(start: datetime, days: int) -> Callable[[float], datetime]:
-    """Steps of `days`, of which each year's last is cut short."""
-    edges = [start]
-
-    def edge(steps: float) -> datetime:
-        whole, fraction = divmod(steps, 1)
-        while len(edges) < whole + 2:
-            new_year = edges[-1].replace(year=edges[-1].year + 1, month=1, day=1)
-            edges.append(min(edges[-1] + timedelta(days), new_year))
-        first, last = edges[int(whole) : int(whole) + 2]
-        return advance(first, fraction * (last - first).days, "d")
-
-    return edge

@@ -1,10 +1,13 @@
 """Time zones. Moments are naive UTC; what a zone's clocks show is called wall time."""
 
 import re
-from datetime import UTC, datetime, timedelta, timezone, tzinfo
+from collections.abc import Callable
+from datetime import UTC, date, datetime, timedelta, timezone, tzinfo
 from functools import cache
+from typing import Any
 
 from satgrid_dask.errors import ConfigError, did_you_mean
+from satgrid_dask.spec.dates import parse_as_given
 
 SOLAR = "solar"
 
@@ -46,6 +49,38 @@ def clock_of(zone: str | None) -> tzinfo:
     return ZoneInfo(zone)
 
 
+def clock_for(zone: str | None, start: Any) -> tzinfo:
+    """Under solar time, only the offset of the start can take the bins out of UTC."""
+    return (zone == SOLAR and getattr(start, "tzinfo", None)) or clock_of(zone)
+
+
+def in_one_zone(start: Any, stop: Any, asked: str | tzinfo | None) -> dict[str, Any]:
+    """`TimeSpec`'s start, stop and time_zone, each in its one spelling."""
+
+    def named(key: str, parse: Callable[[Any], Any], value: Any) -> Any:
+        try:
+            return None if value is None else parse(value)
+        except (ConfigError, OverflowError) as error:
+            raise ConfigError(f"{key}: {error}") from None
+
+    def settled(moment: date | datetime) -> date | datetime:
+        if not isinstance(moment, datetime):
+            return moment
+        utc = to_utc(moment, clock)
+        return utc if clock is UTC else with_offset(utc, clock)
+
+    start, stop = named("start", parse_as_given, start), named("stop", parse_as_given, stop)
+    zone = named("time_zone", spell_zone, asked)
+    clock = clock_of(zone)
+    if (asked is None or zone == SOLAR) and isinstance(start, datetime):
+        implied = named("start", zone_of, start)
+        zone, clock = zone or implied, clock_of(implied)
+        if zone == SOLAR and implied:
+            clock = clock_of(spell_zone(f"{start:%z}"[:5]))
+    moments = {"start": start, "stop": stop}
+    return {**{key: named(key, settled, each) for key, each in moments.items()}, "time_zone": zone}
+
+
 def to_utc(wall: datetime, clock: tzinfo) -> datetime:
     """Of a repeated wall time, the first. One that is skipped is read by the clock before."""
     offset = (wall if wall.tzinfo else wall.replace(tzinfo=clock, fold=0)).utcoffset()
@@ -74,6 +109,7 @@ def _listed(typed: str) -> str:
     names, wanted = _names(), typed.lower().replace(" ", "_")
     if wanted in names:
         return names[wanted]
-    cities = sorted(each for key, each in names.items() if key.endswith(f"/{wanted}"))
-    hint = f" Did you mean {cities[0]!r}?" if cities else did_you_mean(typed[:60], names.values())
+    places = [each for each in names.values() if "/" in each]  # MST is no guess at PST
+    cities = sorted(each for each in places if each.lower().endswith(f"/{wanted}"))
+    hint = f" Did you mean {cities[0]!r}?" if cities else did_you_mean(typed[:60], places)
     raise ConfigError(f"{typed[:60]!r} is not a time zone. {_FORMS}{hint}")

@@ -21,7 +21,7 @@ from satgrid_dask.spec.grid import Window
 from satgrid_dask.spec.job import Layout
 from satgrid_dask.spec.source import VEGETATION_INDICES
 from satgrid_dask.spec.stored_job import completed
-from satgrid_dask.spec.time import clock_for
+from satgrid_dask.spec.zones import clock_for
 from satgrid_dask.storage import is_url
 from satgrid_dask.store.containers import NOT_OURS, Container, Header, container_at
 from satgrid_dask.store.destination import check_format_version
