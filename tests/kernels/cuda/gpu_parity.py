@@ -36,6 +36,6 @@ def run_benchmark(env=None):
 
 def _cells(partial, finaliser, field, layer, statistic=None):
     channel, sigma_row = field.first_channel + layer, field.first_sigma_row + layer
-    sums = Sums(partial.sums, finaliser.columns, channel, sigma_row)
+    sums = Sums(partial.sums, finaliser.columns, channel, sigma_row, finaliser.error_correlation)
     with np.errstate(invalid="ignore", divide="ignore"):
         return STATISTICS[statistic or field.statistic].finalise(sums)
