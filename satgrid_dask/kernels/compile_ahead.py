@@ -39,10 +39,12 @@ def compiling_ahead(settings: Settings, variables: int) -> Iterator[None]:
 
 
 def compile_spread_and_merge(settings: Settings, count: int) -> None:
-    """By gridding one footprint that is placed by hand. Most products have float32 corners."""
+    """By gridding one footprint that is placed by hand. Most products are in float32."""
     variables = [Variable(f"v{number}") for number in range(count)]
     lat, lon = np.array([[[0, 0, 1, 1]], [[0, 1, 1, 0]]], np.float32)
-    footprints = Footprints(np.ones((count, 1)), lat, lon, lat[:, 0].copy(), lon[:, 0].copy())
+    footprints = Footprints(
+        np.ones((count, 1), np.float32), lat, lon, lat[:, 0].copy(), lon[:, 0].copy()
+    )
     frame, boxes = frame_of(0.0, 0.0, (1.0, 1.0), (1, 1), False), np.array([[0, 1, 0, 1]], np.int32)
     shapes = METHODS[settings.method].shapes(footprints)
     partial = spread(Placement(footprints, shapes, boxes, frame, settings), variables)

@@ -110,7 +110,7 @@ def exact_shares(
     shares: np.ndarray,
     areas: np.ndarray,
 ) -> None:
-    offset = 0
+    offset = np.intp(0)  # a plain 0 would have its callees compiled a second time
     for k in range(len(boxes)):
         box = box_at(boxes, k)
         if box[1] == 0:
