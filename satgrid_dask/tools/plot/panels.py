@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Colormap, Normalize
 from matplotlib.figure import Figure
@@ -18,6 +19,7 @@ _PAGE_INCHES = (13.0, 8.5)  # the most that the panels take, unless each would b
 _LEAST_INCHES = 1.3  # of a panel's longer side
 _GAPS = (0.14, 0.34)  # inches beside a panel, and above it for its name
 _LONGEST_BAR = 5.6
+_LABEL_INCHES = 0.45
 _NOTE: dict[str, Any] = {"ha": "center", "va": "center", "bbox": {"color": "white", "alpha": 0.8}}
 
 
@@ -46,6 +48,8 @@ def draw_panels(
         axes = figure.add_axes((*(corner / size), *((across, up) / size)))
         enlarged |= drawing.draw_map(axes, grid, view, colours)
         axes.tick_params(labelleft=column == 0, labelbottom=at + columns >= count, labelsize=8)
+        if column < columns - 1:
+            _keep_ticks_from_the_right_edge(axes)
         points = min(11, across * 72 / (0.6 * max(len(each) for each, _ in panels)))
         axes.set_title(name, size=points, pad=4, parse_math=False)
         if not np.isfinite(view.pixels).any():
@@ -56,6 +60,13 @@ def draw_panels(
     drawing.draw_scale(bar, colours, np.stack([view.pixels for _, view in panels]), labels.scale)
     drawing.draw_titles(figure, labels, enlarged)
     return figure
+
+
+def _keep_ticks_from_the_right_edge(axes: Axes) -> None:
+    """There a label would run into the next panel's first."""
+    west, east = axes.get_xlim()
+    last = east - (east - west) * min(_LABEL_INCHES * DPI / axes.bbox.width, 0.3)
+    axes.set_xticks([each for each in axes.get_xticks() if west <= each <= last])
 
 
 def _width(count: int, columns: int, ratio: float) -> float:
