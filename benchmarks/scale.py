@@ -42,7 +42,7 @@ def main() -> None:
     ):
         one, ten = (
             measure(submit(folder, out, *flags), memory=True)
-            for folder in (load.day, load.ten_days())
+            for folder in (load.day, load.days(10))
         )
         title = f"peak memory of ten days ÷ one ({one.peak_gb:.2f} GB), {title}"
         print_row(title, f"{ten.seconds:.0f}", *at_most(ten.peak_gb / one.peak_gb, 1.3))

@@ -11,7 +11,7 @@ def main() -> None:
     options.add_argument("--repeats", type=int, default=3)
     arguments = options.parse_args()
     load = Workload(arguments)
-    out, ten, (six, six_config) = load.work / "ours.zarr", load.ten_days(), load.six_variables()
+    out, ten, (six, six_config) = load.work / "ours.zarr", load.days(10), load.six_variables()
     fine = ("--res", "0.1")
     seconds = median_seconds(
         {

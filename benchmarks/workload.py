@@ -7,6 +7,7 @@ from collections.abc import Callable
 from datetime import date, timedelta
 from pathlib import Path
 
+import h5py
 import netCDF4
 import numpy as np
 
@@ -15,6 +16,7 @@ from satgrid_dask.tools.synthetic import write_orbits
 
 COLUMN = "PRODUCT/nitrogendioxide_tropospheric_column"
 FIRST_DAY = date(2021, 7, 1)
+REGION = (8, 49, 10, 51)
 
 
 def parser(description: str | None) -> argparse.ArgumentParser:
@@ -33,9 +35,34 @@ class Workload:
         self.day: Path = arguments.day or self._once("day", lambda to: write_orbits(to, clear=0.6))
         self.orbits = sorted(self.day.glob("S5P_*.nc"))
 
-    def ten_days(self) -> Path:
-        """The same orbits under ten days' names."""
-        return self._once(f"{self.day.name}-x10", lambda to: _repeat(self.orbits, to, 10))
+    def days(self, count: int) -> Path:
+        """The same orbits under the names of `count` days."""
+        return self._once(f"{self.day.name}-x{count}", lambda to: _repeat(self.orbits, to, count))
+
+    def days_without_outline(self, count: int) -> Path:
+        def strip(folder: Path) -> None:
+            for orbit in self.orbits:
+                with h5py.File(shutil.copyfile(orbit, folder / orbit.name), "r+") as file:
+                    file.pop("METADATA/EOP_METADATA", None)
+
+        bare = sorted(self._once(f"{self.day.name}-bare", strip).iterdir())
+        return self._once(f"{self.day.name}-bare-x{count}", lambda to: _repeat(bare, to, count))
+
+    def subsets(self, count: int) -> Path:
+        """One file a day, of the 500 footprints of an orbit that lie nearest to 50° N, 9° E."""
+
+        def make(folder: Path) -> None:
+            first = self.work / "subset.nc"
+            _write_subset(min(self.orbits, key=lambda each: _nearest(each)[0]), first)
+            for day in range(count):
+                midnight = FIRST_DAY + timedelta(day)
+                path = shutil.copyfile(first, folder / _name(midnight, 12, day))
+                with h5py.File(path, "r+") as file:
+                    file["PRODUCT/time"][0] = (midnight - date(2010, 1, 1)).total_seconds()
+                    units = np.bytes_(f"milliseconds since {midnight} 00:00:00")
+                    file["PRODUCT/delta_time"].attrs["units"] = units
+
+        return self._once(f"subsets-{count}", make)
 
     def month(self) -> Path:
         """The same orbits under 31 days' names."""
@@ -79,14 +106,53 @@ class Workload:
         return folder
 
 
+def _name(day: date, hour: int, serial: int) -> str:
+    times = f"{day:%Y%m%d}T{hour:02}0000_{day:%Y%m%d}T{hour:02}5900"
+    return f"S5P_OFFL_L2__NO2____{times}_{serial:05}_02_020200_{day:%Y%m%d}T235959.nc"
+
+
 def _repeat(orbits: list[Path], folder: Path, days: int) -> None:
     for day in range(days):
-        stamp = f"{FIRST_DAY + timedelta(day):%Y%m%d}"
         for number, orbit in enumerate(orbits):
-            times = f"{stamp}T{number:02}0000_{stamp}T{number:02}5900"
-            serial = day * len(orbits) + number
-            name = f"S5P_OFFL_L2__NO2____{times}_{serial:05}_02_020200_{stamp}T235959.nc"
+            hour, serial = number * 24 // len(orbits), day * len(orbits) + number
+            path = folder / _name(FIRST_DAY + timedelta(day), hour, serial)
             try:
-                os.link(orbit, folder / name)
+                os.link(orbit, path)
             except OSError:
-                shutil.copy(orbit, folder / name)
+                shutil.copy(orbit, path)
+
+
+def _nearest(orbit: Path) -> tuple[float, int, int]:
+    """The distance, scanline and pixel of the footprint nearest to the middle of REGION."""
+    with h5py.File(orbit) as file:
+        away = np.hypot(file["PRODUCT/latitude"][0] - 50, file["PRODUCT/longitude"][0] - 9)
+    scanline, pixel = np.unravel_index(away.argmin(), away.shape)
+    return float(away.min()), int(scanline), int(pixel)
+
+
+def _write_subset(orbit: Path, path: Path) -> None:
+    """As a subsetting service does: every group and attribute, with two dimensions cut."""
+    _, scanline, pixel = _nearest(orbit)
+    with netCDF4.Dataset(orbit) as whole, netCDF4.Dataset(path, "w") as part:
+        whole.set_auto_maskandscale(False)
+        cuts = {}
+        for dim, at, size in (("scanline", scanline, 25), ("ground_pixel", pixel, 20)):
+            first = min(max(at - size // 2, 0), len(whole["PRODUCT"].dimensions[dim]) - size)
+            cuts[dim] = slice(first, first + size)
+        _copy_group(whole, part, cuts)
+        part["PRODUCT/delta_time"][0] = 12.5 * 3_600_000 + 840 * np.arange(25)
+
+
+def _copy_group(source: netCDF4.Group, target: netCDF4.Group, cuts: dict[str, slice]) -> None:
+    target.setncatts(source.__dict__)
+    for name, dim in source.dimensions.items():
+        target.createDimension(name, len(range(len(dim))[cuts.get(name, slice(None))]))
+    for name, variable in source.variables.items():
+        attrs, dims = dict(variable.__dict__), variable.dimensions
+        fill = attrs.pop("_FillValue", None)
+        copy = target.createVariable(name, variable.dtype, dims, "zlib", fill_value=fill)
+        copy.setncatts(attrs)
+        copy.set_auto_maskandscale(False)
+        copy[:] = variable[tuple(cuts.get(dim, slice(None)) for dim in dims)]
+    for name, group in source.groups.items():
+        _copy_group(group, target.createGroup(name), cuts)
