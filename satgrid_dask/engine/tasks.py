@@ -107,6 +107,8 @@ def place_file(
     placed = or_skip(context.keep_going, _place, context, path, context.request)
     if isinstance(placed, FileReport):
         return placed
+    if placed[0] is None:
+        return placed[1], {}
     spans = placed[0].spans(*context.sectors.shape)
     return placed[1], parking.portions(placed[0], spans, context.sectors.windows)
 
@@ -128,7 +130,9 @@ def grid_sector(context: Context, readings: Sequence[Reading], sector: int) -> P
             _warn(f"{error.path} is skipped: {error.reason}")
             return Piece()
         reports = {reading.number: report} if context.warn_at_once else {}
-        return Piece(_spread_by_slot(context, reading, placement.within(window)), reports)
+        return Piece(
+            _spread_by_slot(context, reading, placement and placement.within(window)), reports
+        )
 
     return _subtree(context, sector).merged(readings, piece_of)
 
@@ -203,9 +207,13 @@ def _subtree(context: Context, sector: int) -> Subtree:
     return Subtree(sectors.windows[sector], sectors.bands(sector), context.finaliser.columns)
 
 
-def _place(context: Context, path: str, request: ReadRequest) -> tuple[Placement, FileReport]:
+def _place(
+    context: Context, path: str, request: ReadRequest
+) -> tuple[Placement | None, FileReport]:
     job = context.job
     granule = read_granule(path, request)
+    if not granule.variables:
+        return None, FileReport(granule.read, granule.dropped, extent=granule.extent)
     _check_variables(context, path, granule.variables)
     for warning in granule.warnings if context.warn_at_once else ():
         _warn(redact(f"{path}: {warning}"))
@@ -269,8 +277,10 @@ def _in_wanted_slots(context: Context, footprints: Footprints, dropped: Counter[
 
 
 def _spread_by_slot(
-    context: Context, reading: Reading, placement: Placement
+    context: Context, reading: Reading, placement: Placement | None
 ) -> dict[int, list[Partial]]:
+    if placement is None:
+        return {}
     return {
         slot: [spread_by_group(own, context.variables)]
         for slot, own in _by_slot(context, reading, placement)

@@ -12,7 +12,7 @@ def allocate_blocks(boxes: np.ndarray, frame: Frame) -> tuple[np.ndarray, np.nda
     """The keys of the touched blocks, and a table of each block's position among them."""
     touched = np.zeros((blocks_over(frame.rows), blocks_over(frame.cols)), np.bool_)
     _mark(boxes, frame, touched)
-    rows, cols = np.nonzero(touched)
+    rows, cols = np.divmod(np.flatnonzero(touched), touched.shape[1])  # far faster than nonzero
     table = np.zeros(touched.shape, np.int32)
     table[rows, cols] = np.arange(len(rows))
     return (rows + frame.row // BLOCK) * KEY_STRIDE + cols + frame.col // BLOCK, table

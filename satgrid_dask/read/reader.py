@@ -17,7 +17,7 @@ from satgrid_dask.read.formats.file import File, Rows, Unusable, positions
 from satgrid_dask.read.formats.opening import with_file
 from satgrid_dask.read.geolocation.bbox import OUTSIDE, BBox
 from satgrid_dask.read.geolocation.locator import located
-from satgrid_dask.read.geolocation.outline import rules_out
+from satgrid_dask.read.geolocation.outline import ruled_out
 from satgrid_dask.read.geolocation.providers import check_geometry, locator_for, needs_corners
 from satgrid_dask.read.request import Granule, Header, ReadRequest
 from satgrid_dask.read.selection import Selection
@@ -37,7 +37,16 @@ _REGIONAL = 0.5
 def read_granule(path: str, request: ReadRequest) -> Granule:
     """The footprints of one file that pass the request, and the count of those that do not."""
     check_geometry(request)
-    return with_file(path, lambda file: _Reading(file, path, request).granule())
+
+    def read(file: File) -> Granule:
+        lookup = Lookup(file, request.source)
+        if request.bbox and (outside := ruled_out(lookup, BBox(*request.bbox))):
+            count, times = outside
+            extent = _extent(times) if request.source.time else None
+            return Granule(Footprints(np.empty((0, 0))), (), count, {OUTSIDE: count}, (), extent)
+        return _Reading(lookup, path, request).granule()
+
+    return with_file(path, read)
 
 
 def read_header(path: str, request: ReadRequest, times: bool, variables: bool) -> Header:
@@ -46,13 +55,12 @@ def read_header(path: str, request: ReadRequest, times: bool, variables: bool) -
     source = request.source
 
     def read(file: File) -> Header:
-        extent = None
+        extent, lookup = None, Lookup(file, source)
         if times and source.time:
-            lookup = Lookup(file, source)
             if not lookup.find(source.time.offset or source.time.variable):
                 check_complete(lookup, path, needs_corners(request))
             extent = _extent(sounding_times(lookup, source.time).read())
-        return Header(extent, _Reading(file, path, request).variables() if variables else ())
+        return Header(extent, _Reading(lookup, path, request).variables() if variables else ())
 
     return with_file(path, read)
 
@@ -65,10 +73,10 @@ def _extent(moments: np.ndarray) -> Extent:
 class _Reading:
     """Looks up every variable first, so that a mistake shows even if no footprint is kept."""
 
-    def __init__(self, file: File, path: str, request: ReadRequest) -> None:
+    def __init__(self, lookup: Lookup, path: str, request: ReadRequest) -> None:
         source = request.source
         self._request, self._source = request, source
-        self._lookup = Lookup(file, source)
+        self._lookup = lookup
         self._extent: Extent = None
         check_complete(self._lookup, path, needs_corners(request))
         self._filters = filters_for(self._lookup)
@@ -143,8 +151,6 @@ class _Reading:
 
     def _select_place(self, selection: Selection) -> None:
         box = BBox(*self._request.bbox) if self._request.bbox else None
-        if box is not None and rules_out(self._lookup, self._locator.swath, box):
-            selection.keep_between(0, 0, OUTSIDE)
         if box is not None and box.share_of_globe > _REGIONAL:
             box = None
         points = self._request.geometry == "centres"

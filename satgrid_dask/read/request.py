@@ -37,7 +37,7 @@ class Granule:
     """One file's footprints: `read == len(footprints) + sum(dropped.values())`."""
 
     footprints: Footprints
-    variables: tuple[Variable, ...]
+    variables: tuple[Variable, ...]  # none, if the file was ruled out by its outline
     read: int
     dropped: dict[str, int] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()

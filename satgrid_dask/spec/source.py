@@ -2,6 +2,7 @@
 
 import os
 import re
+from functools import lru_cache
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
@@ -74,8 +75,20 @@ class Decoding(Spec):
 
     def over(self, other: "Decoding") -> "Decoding":
         """These overrides, and those of `other` where these are silent."""
-        pairs = {key: (getattr(self, key), getattr(other, key)) for key in Decoding.model_fields}
-        return Decoding(**{key: a if a is not None else b for key, (a, b) in pairs.items()})
+        return _overrides(
+            *(
+                own if (own := getattr(self, key)) is not None else getattr(other, key)
+                for key in _DECODING_KEYS
+            )
+        )
+
+
+_DECODING_KEYS = tuple(Decoding.model_fields)
+
+
+@lru_cache(maxsize=256)  # every variable of every file asks
+def _overrides(*values: Any) -> Decoding:
+    return Decoding(**dict(zip(_DECODING_KEYS, values, strict=False)))
 
 
 class SourceOptions(Decoding):
@@ -233,7 +246,7 @@ class Source(Spec):
         """The overrides for `path`. Those in [options] apply to gridded variables only."""
         path = path.strip("/")
         name = name or next((n for n, p in self.grid.items() if p.strip("/") == path), None)
-        decoding = self.decode.get(name or "", Decoding())
+        decoding = self.decode.get(name or "") or _overrides()
         for key, by_path in self.decode.items():
             if key not in self.grid and self.variables.get(key, key).strip("/") == path:
                 decoding = decoding.over(by_path)

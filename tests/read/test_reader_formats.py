@@ -291,6 +291,7 @@ def test_passing_faults_are_retried(tmp_path, monkeypatch, no_pauses, fault):
         return honest(blob, offset, count)
 
     monkeypatch.setattr(blobs.Blob, "read", flaky)
+    monkeypatch.setattr("satgrid_dask.read.formats.hdf5._SMALL_ELEMENTS", 0)  # as in a large file
     assert_is_the_swath(footprints(path))
     faults += [fault] * 4
     with pytest.raises(InputError, match="failed 4 times"):

@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 
 import satgrid_dask as sg
-from satgrid_dask.read.formats.inflating import DeflatedChunks
+from satgrid_dask.read.formats.hdf5 import Hdf5Array
 from satgrid_dask.read.geolocation import outline
 from satgrid_dask.read.geolocation.bbox import BBox
-from satgrid_dask.read.reader import read_granule
+from satgrid_dask.read.reader import read_granule, read_header
 from satgrid_dask.read.request import ReadRequest
 from satgrid_dask.tools.synthetic import write_orbits
 
@@ -100,19 +100,19 @@ def test_a_doubtful_outline_rules_out_nothing(spoil, orbits):
 
 @pytest.fixture
 def inflated(monkeypatch):
-    paths, inflate = [], DeflatedChunks.take
+    paths, take = [], Hdf5Array.take
     monkeypatch.setattr(
-        DeflatedChunks, "take", lambda self, *args: paths.append(self.path) or inflate(self, *args)
+        Hdf5Array, "take", lambda self, *args: paths.append(self.path) or take(self, *args)
     )
     return paths
 
 
 def test_a_file_that_is_ruled_out_is_counted_but_not_read(orbits, inflated):
     request = ReadRequest(sg.load_config("tropomi_no2"), "corners", bbox=RHINE)
-    granule = read_granule(str(min(orbits.glob("*.nc"))), request)
+    granule = read_granule(path := str(min(orbits.glob("*.nc"))), request)
     assert (granule.read, granule.dropped) == (4800, {"outside_grid": 4800})
-    assert [each.name for each in granule.variables] == ["no2"]
-    assert not inflated
+    assert granule.extent == read_header(path, request, True, False).extent
+    assert set(inflated) == {"PRODUCT/time", "PRODUCT/delta_time"}
 
 
 def test_orbits_that_were_joined_are_read(orbits, tmp_path):

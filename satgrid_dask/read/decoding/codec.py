@@ -17,6 +17,8 @@ from satgrid_dask.spec.source import Decoding
 # NetCDF's default fill for floats is 9.969e36. It turns up rounded, and beside a declared fill.
 FLOAT_CEILING = 9.9e36
 _OTHER_SCALES = ("slope", "scale", "factor", "gain")  # some multiply, some divide
+_MOST_CODECS = 512
+_codecs: dict[tuple[Any, ...], "Codec"] = {}
 
 
 @dataclass(frozen=True)
@@ -84,9 +86,12 @@ class Codec:
 
 def attribute(array: Array, *names: str) -> Any:
     """The first of the attributes `names` that is there, in any case and with any separators."""
-    by_letters = {_letters(name): value for name, value in reversed(array.attrs.items())}
-    found = (array.attrs.get(name, by_letters.get(_letters(name))) for name in names)
-    return next((value for value in found if value is not None), None)
+    attrs = array.attrs
+    spellings = _spellings(tuple(attrs))
+    for name in names:
+        if (found := name if name in attrs else spellings.get(_letters(name))) is not None:
+            return attrs[found]
+    return None
 
 
 def text_attribute(array: Array, *names: str) -> str:
@@ -97,6 +102,22 @@ def text_attribute(array: Array, *names: str) -> str:
 
 
 def codec_for(array: Array, file: File, override: Decoding) -> Codec:
+    """Remembered, since the files of a product nearly always declare the same."""
+    if file.format == "HDF4" or file.structures:  # their rules of scaling look beyond the array
+        return _codec_for(array, file, override)
+    declared = [
+        (name, value if isinstance(value, str) else (value.dtype.str, value.tobytes()))
+        for name, value in array.attrs.items()
+    ]
+    key = (array.path, array.dtype.str, file.format, override, *declared)
+    if (codec := _codecs.get(key)) is None:
+        if len(_codecs) >= _MOST_CODECS:
+            _codecs.clear()
+        codec = _codecs[key] = _codec_for(array, file, override)
+    return codec
+
+
+def _codec_for(array: Array, file: File, override: Decoding) -> Codec:
     if array.dtype.kind not in "iuf":
         raise Unusable(f"{array.path!r} does not hold plain numbers.")
     dtype = array.dtype
@@ -136,6 +157,11 @@ def decimal(number: Any) -> Fraction:
 @lru_cache(maxsize=1024)
 def _letters(name: str) -> str:
     return re.sub(r"[\s_]", "", name).lower()
+
+
+@lru_cache(maxsize=1024)
+def _spellings(names: tuple[str, ...]) -> dict[str, str]:
+    return {_letters(name): name for name in reversed(names)}
 
 
 def _numbers(array: Array, *names: str) -> np.ndarray:

@@ -15,26 +15,28 @@ from satgrid_dask.read.formats.file import (
     Dims,
     File,
     Rows,
-    as_attribute,
     as_text,
     as_texts,
     check_chunk,
+    pick,
     slab_at,
 )
+from satgrid_dask.read.formats.hdf5_attributes import attribute_names, attribute_value, memory_type
 from satgrid_dask.read.formats.hdf5_filters import filters_of, read_box
 from satgrid_dask.read.formats.inflating import DeflatedChunks, Extents, chunk_starts, is_decodable
 from satgrid_dask.read.formats.unlimited import PaddedArray
 
 _BOOKKEEPING = {
-    "CLASS",
-    "NAME",
-    "DIMENSION_LIST",
-    "REFERENCE_LIST",
-    "_Netcdf4Coordinates",
-    "_Netcdf4Dimid",
-    "_NCProperties",
-    "_nc3_strict",
+    b"CLASS",
+    b"NAME",
+    b"DIMENSION_LIST",
+    b"REFERENCE_LIST",
+    b"_Netcdf4Coordinates",
+    b"_Netcdf4Dimid",
+    b"_NCProperties",
+    b"_nc3_strict",
 }
+_SMALL_ELEMENTS = 1 << 14  # such an array in one chunk is read whole by the library, once
 _DEFLATE, _SHUFFLE = h5py.h5z.FILTER_DEFLATE, h5py.h5z.FILTER_SHUFFLE
 _FEWEST_ELEMENTS = 256  # in a chunk; on smaller ones the library's C loop beats a Python one
 _BARE_DIMENSION = "This is a netCDF dimension but not a netCDF variable"
@@ -61,12 +63,15 @@ class Hdf5File(File):
 
     @cached_property
     def attrs(self) -> dict[str, Any]:
-        return _attributes(self.root)
+        group = self.root["/"]
+        return _attributes(group, attribute_names(group.id, group.id.get_create_plist()))
 
     def group_text(self, group: str, name: str) -> str | None:
         try:
-            value = as_attribute(self.root[group].attrs[name])
-        except KeyError:
+            value = attribute_value(
+                h5py.Group(h5py.h5o.open(self.root.id, group.encode())), name.encode()
+            )
+        except (KeyError, ValueError):
             return None
         return value if isinstance(value, str) else None
 
@@ -74,12 +79,17 @@ class Hdf5File(File):
         """Remembered, because every variable refers to the same few dimensions."""
         key = h5py.h5r.dereference(reference, self.root.id)
         if key not in self._scale_names:
-            scale = self.root[reference]
+            scale = h5py.HLObject(key)
             # Asking for an object's path searches the whole file, so its label is tried first.
-            label = as_text(scale.attrs.get("NAME", ""))
+            label = str(attribute_value(scale, b"NAME")) if h5py.h5a.exists(key, b"NAME") else ""
             name = label if label and _BARE_DIMENSION not in label else scale.name
             self._scale_names[key] = name.split("/")[-1]
         return self._scale_names[key]
+
+    @cached_property
+    def names_by_number(self) -> dict[tuple[int, int], str | None] | None:
+        """Of dimensions, by netCDF's number for them and their length, if netCDF wrote the file."""
+        return {} if h5py.h5a.exists(self.root.id, b"_NCProperties") else None
 
     def paths(self) -> list[str]:
         names: list[str] = []
@@ -90,13 +100,27 @@ class Hdf5File(File):
     def find(self, path: str) -> Array | None:
         group, _, name = path.rpartition("/")
         for stored in (path, f"{group}/{_RENAMED}{name}"):
-            # Unlike `get`, this lets the error from a damaged object through.
-            if stored and stored in self.root and _is_variable(found := self.root[stored]):
-                array = Hdf5Array(self, path, found)
-                shape = self._full_shape(found)[: len(array.shape)]
-                is_whole = shape == array.shape or array.dtype.kind == "V"
-                return array if is_whole else PaddedArray(array, shape)
+            if stored and (array := self._array(path, stored)) is not None:
+                if None not in array.maxshape or array.dtype.kind == "V":
+                    return array
+                shape = self._full_shape(array.dataset)[: len(array.shape)]
+                return array if shape == array.shape else PaddedArray(array, shape)
         return None
+
+    def _array(self, path: str, stored: str) -> "Hdf5Array | None":
+        try:
+            found = h5py.h5o.open(self.root.id, stored.encode(errors="surrogateescape"))
+        except KeyError:
+            if stored in self.root:  # it is damaged
+                raise
+            return None
+        if not isinstance(found, h5py.h5d.DatasetID):
+            return None
+        space = found.get_space()
+        if space.get_simple_extent_type() == h5py.h5s.NULL:
+            return None
+        array = Hdf5Array(self, path, h5py.Dataset(found, readonly=True), space)
+        return None if array.is_bare_dimension else array
 
     def _full_shape(self, dataset: h5py.Dataset) -> tuple[int, ...]:
         """An unlimited dimension is as long as the longest variable along it."""
@@ -123,12 +147,17 @@ class Hdf5File(File):
 
 
 class Hdf5Array(Array):
-    def __init__(self, file: Hdf5File, path: str, dataset: h5py.Dataset) -> None:
-        self.path, self._file, self._dataset = path, file, dataset
-        stored = dataset.dtype
+    def __init__(self, file: Hdf5File, path: str, dataset: h5py.Dataset, space: Any) -> None:
+        self.path, self._file, self.dataset = path, file, dataset
+        self._properties = dataset.id.get_create_plist()
+        self._names = attribute_names(dataset.id, self._properties)
+        stored, self._memory_type = memory_type(dataset.id.get_type())
+        self._stored, shape = stored, space.get_simple_extent_dims()
+        most = space.get_simple_extent_dims(True)
+        self.maxshape = tuple(None if each == h5py.h5s.UNLIMITED else each for each in most)
         self._is_text = h5py.check_string_dtype(stored) is not None
-        self._spelled = stored == "S1" and dataset.ndim > 0
-        self.shape = dataset.shape[:-1] if self._spelled else dataset.shape
+        self._spelled = self._is_text and stored == "S1" and len(shape) > 0
+        self.shape = shape[:-1] if self._spelled else shape
         if self._is_text:
             self.dtype = np.dtype(object)
         elif stored.kind in "biuf":
@@ -138,14 +167,19 @@ class Hdf5Array(Array):
 
     @cached_property
     def attrs(self) -> dict[str, Any]:
-        return _attributes(self._dataset)
+        return _attributes(self.dataset, self._names)
+
+    @property
+    def is_bare_dimension(self) -> bool:
+        has_label = b"NAME" in self._names
+        return has_label and _BARE_DIMENSION in str(attribute_value(self.dataset, b"NAME"))
 
     @cached_property
     def dims(self) -> Dims:
-        dataset, rank = self._dataset, len(self.shape)
+        dataset, rank = self.dataset, len(self.shape)
         name = self.path.rpartition("/")[2]
-        if "DIMENSION_LIST" in dataset.attrs:
-            return tuple(map(self._scale_name, dataset.attrs["DIMENSION_LIST"]))[:rank]
+        if b"DIMENSION_LIST" in self._names:
+            return self._scale_names()[:rank]
         if rank == 1 and dataset.is_scale:
             return (name,)
         structure = structure_of(self.path, self._file.structures)
@@ -155,6 +189,20 @@ class Hdf5Array(Array):
         if isinstance(names, str) and names.count(",") == rank - 1:
             return tuple(names.split(","))
         return (None,) * rank
+
+    def _scale_names(self) -> Dims:
+        """Following references is slow, so each of netCDF's dimensions is looked up once."""
+        known, keys = self._file.names_by_number, []
+        if known is not None and b"_Netcdf4Coordinates" in self._names:
+            numbers = np.asarray(attribute_value(self.dataset, b"_Netcdf4Coordinates"))
+            if numbers.shape == (len(self.shape),):
+                keys = list(zip(numbers.tolist(), self.shape, strict=True))
+            if keys and all(key in known for key in keys):
+                return tuple(known[key] for key in keys)
+        names = tuple(map(self._scale_name, self.dataset.attrs["DIMENSION_LIST"]))
+        if known is not None:
+            known.update((key, name) for key, name in zip(keys, names, strict=False) if name)
+        return names
 
     def _scale_name(self, references: np.ndarray) -> str | None:
         try:
@@ -166,7 +214,7 @@ class Hdf5Array(Array):
     @cached_property
     def _chunks(self) -> DeflatedChunks | None:
         """None if anything about them is unusual, and so is left to the library."""
-        dataset, blob, shape = self._dataset, self._file.blob, self.shape
+        dataset, blob, shape = self.dataset, self._file.blob, self.shape
         chunk, dtype = dataset.chunks, dataset.dtype
         check_chunk(self.path, chunk or (), blob.size)
         if chunk is None or dtype.kind not in "iuf" or not dtype.isnative:
@@ -197,17 +245,34 @@ class Hdf5Array(Array):
 
     def plane(self, at: tuple[int, ...]) -> np.ndarray:
         box = (*[slice(None)] * (len(self.shape) - len(at)), *at)
-        return read_box(self._dataset, self.path, box).astype(self.dtype)
+        return read_box(self.dataset, self.path, box).astype(self.dtype)
+
+    @cached_property
+    def _whole(self) -> np.ndarray | None:
+        if self.size > _SMALL_ELEMENTS or self._stored.kind not in "iuf":
+            return None
+        is_chunked = self._properties.get_layout() == h5py.h5d.CHUNKED
+        if (
+            is_chunked
+            and not self.size <= math.prod(self._properties.get_chunk()) <= _SMALL_ELEMENTS
+        ):
+            return None
+        values = np.empty(self.shape, self._stored)
+        try:
+            self.dataset.id.read(h5py.h5s.ALL, h5py.h5s.ALL, values, self._memory_type)
+        except OSError:  # the longer way knows more filters, and can say what is wrong
+            return None
+        return values.astype(self.dtype, copy=False)
 
     def _take(self, rows: Rows, width: int) -> np.ndarray:
+        if self._whole is not None:
+            return pick(self._whole.reshape(-1, width), rows).copy()
         if self._chunks is not None and self._chunks.holds_whole_rows(width):
             return self._chunks.take(rows, width)
         return super()._take(rows, width)
 
     def _read(self, axis: int, first: int, last: int) -> np.ndarray:
-        stored = read_box(
-            self._dataset, self.path, slab_at(axis, first, last) if self.shape else ()
-        )
+        stored = read_box(self.dataset, self.path, slab_at(axis, first, last) if self.shape else ())
         return as_texts(stored, self._spelled) if self._is_text else stored
 
 
@@ -217,10 +282,7 @@ def _is_variable(found: Any) -> bool:
     return _BARE_DIMENSION not in str(found.attrs.get("NAME", ""))
 
 
-def _attributes(owner: Any) -> dict[str, Any]:
-    stored = owner.attrs
-    values = {name: stored[name] for name in stored if name not in _BOOKKEEPING}
+def _attributes(owner: h5py.HLObject, names: list[bytes]) -> dict[str, Any]:
     return {
-        name: "" if isinstance(value, h5py.Empty) else as_attribute(value)
-        for name, value in values.items()
+        as_text(name): attribute_value(owner, name) for name in names if name not in _BOOKKEEPING
     }

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 OUTSIDE = "outside_grid"
+FEW_FOOTPRINTS = 2000  # fewer are read sooner than they are ruled out
 
 _SLACK = 1e-3  # degrees, far more than float32 rounds by
 _POLAR = 75.0  # beyond this, a footprint may hold the pole and span all longitudes

@@ -10,7 +10,7 @@ import numpy as np
 from satgrid_dask.read.decoding.codec import Codec, text_attribute
 from satgrid_dask.read.fields import FileField, Lookup
 from satgrid_dask.read.formats.file import Array, Rows, Unusable, positions
-from satgrid_dask.read.geolocation.bbox import OUTSIDE, BBox
+from satgrid_dask.read.geolocation.bbox import FEW_FOOTPRINTS, OUTSIDE, BBox
 from satgrid_dask.read.geolocation.estimate import corners_or_points
 from satgrid_dask.read.geolocation.locator import Locator, Pair, mean_of_corners, mesh_corners
 from satgrid_dask.read.selection import Selection
@@ -56,7 +56,7 @@ class VariableLocator(Locator):
         return _same_dtype(lat, lon)
 
     def narrow(self, selection: Selection, box: BBox | None, reach: float) -> None:
-        if box is None or not self._centres_on_file:
+        if box is None or not self._centres_on_file or self.swath.size < FEW_FOOTPRINTS:
             return
         if len(self.swath.shape) == 2 and self.swath.size >= _DENSE and not self._has_radius:
             reach = min(reach, _DENSE_REACH)

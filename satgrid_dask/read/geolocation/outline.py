@@ -6,11 +6,11 @@ import numpy as np
 
 from satgrid_dask.read.fields import Lookup
 from satgrid_dask.read.formats.file import Unusable
-from satgrid_dask.read.geolocation.bbox import BBox
+from satgrid_dask.read.geolocation.bbox import FEW_FOOTPRINTS, BBox
 from satgrid_dask.read.geolocation.locator import from_vectors, located, to_vectors
-from satgrid_dask.read.swath import Swath
+from satgrid_dask.read.swath import long_axes
 from satgrid_dask.read.times import sounding_times
-from satgrid_dask.spec.source import SoundingTime
+from satgrid_dask.spec.source import SoundingTime, Source
 
 GROUP = (
     "METADATA/EOP_METADATA/om:featureOfInterest/eop:multiExtentOf/gml:surfaceMembers/gml:exterior"
@@ -26,11 +26,20 @@ _ORBIT_MILLISECONDS = 6_100_000
 _ORBIT_TIME = SoundingTime(variable="PRODUCT/time", offset="PRODUCT/delta_time")
 
 
-def rules_out(lookup: Lookup, swath: Swath, box: BBox) -> bool:
-    text = lookup.file.group_text(GROUP, ATTRIBUTE)
-    if text is None or len(swath.shape) > 2 or lookup.source.has_radius:
-        return False
-    return misses(text, box) and _is_one_orbit(lookup) and not _is_moved(lookup)
+def ruled_out(lookup: Lookup, box: BBox) -> tuple[int, np.ndarray] | None:
+    """If no footprint can touch `box`: their number, and their times as they are on file."""
+    source, basic = lookup.source, lookup.source.basic
+    if source.has_radius or source.options.layers_as_footprints or _is_moved(source):
+        return None
+    positions = lookup.find(str(basic.lat or basic.lat_bnd))
+    if positions is None or len(long_axes(positions)) != (2 if basic.lat else 3):
+        return None
+    count = positions.size if basic.lat else positions.size // 4
+    text = lookup.file.group_text(GROUP, ATTRIBUTE) if count >= FEW_FOOTPRINTS else None
+    if text is None or not misses(text, box):
+        return None
+    times = _times_of_one_orbit(lookup)
+    return None if times is None else (count, times)
 
 
 def misses(pos_list: str, box: BBox) -> bool:
@@ -50,7 +59,7 @@ def misses(pos_list: str, box: BBox) -> bool:
     # The ring does not cross the box, so one point tells for all of it. Triangles from that
     # point's antipode add up to the area of the side on which it does not lie.
     apex = -to_vectors(np.array(box.south), np.array(box.west))
-    volumes = apex @ np.cross(start, end, axis=0)
+    volumes = apex @ (start[[1, 2, 0]] * end[[2, 0, 1]] - start[[2, 0, 1]] * end[[1, 2, 0]])
     area = 2 * np.arctan2(volumes, 1 + cosines + apex @ (start + end)).sum()
     return _AREAS[0] < abs(area) < _AREAS[1]
 
@@ -72,19 +81,19 @@ def _circles_miss(box: BBox, lat: np.ndarray, lon: np.ndarray, radius: np.ndarra
     return box.misses_lat(lat, radius) | box.misses_lon(lon, width)
 
 
-def _is_one_orbit(lookup: Lookup) -> bool:
+def _times_of_one_orbit(lookup: Lookup) -> np.ndarray | None:
     """Files that were joined keep the outline of the first."""
     try:
         times = sounding_times(lookup, lookup.source.time or _ORBIT_TIME).read()
     except Unusable:
-        return False
+        return None
     known = times[~np.isnan(times)]
-    return len(known) > 0 and np.ptp(known) < _ORBIT_MILLISECONDS
+    return times if len(known) and np.ptp(known) < _ORBIT_MILLISECONDS else None
 
 
-def _is_moved(lookup: Lookup) -> bool:
+def _is_moved(source: Source) -> bool:
     """Whether the config takes positions from anywhere but the product's own variables."""
-    source, basic = lookup.source, lookup.source.basic
+    basic = source.basic
     named = {
         "latitude": basic.lat,
         "longitude": basic.lon,
