@@ -20,7 +20,7 @@ from satgrid_dask.footprints import Footprints, Variable
 from satgrid_dask.grids.grid import Grid
 from satgrid_dask.kernels.methods import METHODS
 from satgrid_dask.kernels.placement import Placement
-from satgrid_dask.read.decoding.units import canonical_units
+from satgrid_dask.read.decoding.units import canonical_units, same_units
 from satgrid_dask.read.reader import read_granule
 from satgrid_dask.read.request import ReadRequest
 from satgrid_dask.redaction import redact
@@ -241,7 +241,9 @@ def _check_variables(context: Context, path: str, variables: Sequence[Variable])
     for own, expected in zip(variables, context.variables, strict=True):
         there = traits(expected)
         for what, here in traits(own).items():
-            if here != there.get(what, here):
+            if here != (other := there.get(what, here)) and not (
+                isinstance(here, str) and same_units(here, other)
+            ):
                 subject = what if what.startswith(_UNITS_OF) else f"{what} of {own.name}"
                 raise SatgridError(
                     f"The files differ in the {subject}: {here!r} in {path} but "

@@ -10,7 +10,7 @@ from satgrid_dask.footprints import INPUT_UNITS, Variable
 from satgrid_dask.read.converting import Converter
 from satgrid_dask.read.decoding.codec import Codec, attribute, text_attribute
 from satgrid_dask.read.decoding.comparing import holds
-from satgrid_dask.read.decoding.units import canonical_units
+from satgrid_dask.read.decoding.units import canonical_units, same_units
 from satgrid_dask.read.doubts import check_gridded
 from satgrid_dask.read.expressions.in_file import Expressions
 from satgrid_dask.read.fields import FileField, Lookup
@@ -146,7 +146,7 @@ class Channels:
                 f"but its variable has {value.array.outline}."
             )
         units = [units_of(each) for each in (field, value)]
-        differ = all(units) and canonical_units(units[0]) != canonical_units(units[1])
+        differ = all(units) and not same_units(*units)
         if differ and name not in self._source.units:
             self._lookup.warn(
                 f"{path!r} is in {units[0]!r} but {name} is in {units[1]!r}. "

@@ -24,6 +24,8 @@ FORMAT_VERSION = 2  # the newest; a job is stored in the oldest that can state i
 VERSION_ATTRIBUTE = "satgrid_format_version"
 JOB_ATTRIBUTE = "satgrid_job"
 NAMES_ATTRIBUTE = "satgrid_variables"  # tells what we wrote from what a user has added
+# The units that filters, weights and expressions met in the files, which `merge` compares.
+UNITS_ATTRIBUTE = "satgrid_file_units"
 # The grid's attachment lies where other programs do not take it for data: in a NetCDF group of
 # this name, or in a Zarr store as a file of this name in the folder of `crs`.
 ATTACHMENT = "satgrid_target"
@@ -142,7 +144,9 @@ def schema_for(
     _check_names(gridded, coordinates)
     _check_layers(gridded, coordinates)
     _check_groups(gridded, groups)
-    return Schema(grid, bins, gridded, global_attributes(record, grid), layout, groups)
+    related = (each.variable.related_units for each in fields if each.variable)
+    met = {of: units for each in related for of, units in each.items() if units not in ("", "1")}
+    return Schema(grid, bins, gridded, global_attributes(record, grid, met), layout, groups)
 
 
 def groups_in(record: dict[str, Any]) -> Groups:
@@ -150,7 +154,9 @@ def groups_in(record: dict[str, Any]) -> Groups:
     return groups_for(time.get("by", ()), time.get("time_zone"))
 
 
-def global_attributes(record: dict[str, Any], grid: Grid) -> dict[str, Any]:
+def global_attributes(
+    record: dict[str, Any], grid: Grid, file_units: dict[str, str]
+) -> dict[str, Any]:
     # No time of creation: the same job gives the same bytes.
     subject = record.get("source", {}).get("name") or "Level-2 footprints"
     auxiliary = list(grid.auxiliary)
@@ -162,6 +168,7 @@ def global_attributes(record: dict[str, Any], grid: Grid) -> dict[str, Any]:
         "coordinates": " ".join([*sorted(auxiliary), "time_bnds"]),
         VERSION_ATTRIBUTE: format_of(record),
         JOB_ATTRIBUTE: json.dumps(pruned(record)),
+        **({UNITS_ATTRIBUTE: json.dumps(file_units, sort_keys=True)} if file_units else {}),
     }
 
 

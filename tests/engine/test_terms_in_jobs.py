@@ -128,6 +128,13 @@ def test_files_in_different_units(tmp_path):
         sg.grid(source, DEGREE, units={"x": "ppbv"}).compute()
 
 
+@pytest.mark.parametrize(("word", "number"), [("ppb", "1e-9"), ("ppmv", "1E-6"), ("ppt", "1e-12")])
+def test_a_ratio_is_one_unit_as_a_word_and_as_a_number(word, number, tmp_path):
+    write_flat(tmp_path, "20210701", [1], units=word)
+    write_flat(tmp_path, "20210702", [3], units=number)
+    assert sg.grid(flat_source(tmp_path), DEGREE, where="x > 0").x[0, 0, 0] == 2
+
+
 def test_values_derived_from_different_units_are_not_merged(client, tmp_path):
     options = {"derive": {"y": "2 * x"}, "units": {"x": "ppm"}, "client": client}
     for day, units in (("20210701", "ppm"), ("20210702", "ppb")):
@@ -135,6 +142,20 @@ def test_values_derived_from_different_units_are_not_merged(client, tmp_path):
         sg.submit(flat_source(tmp_path), DEGREE, files=file, out=out, **options)
     with refused('each input of y is "x: ppm" in one and "x: ppb"'):
         merge_results(tmp_path.glob("*.zarr"), tmp_path / "merged.nc")
+
+
+@pytest.mark.parametrize(
+    "extra", ['[filter]\nx = "> 0"', '[weight]\nvariable = "x"', '[variables]\nraw = "x"']
+)
+def test_thresholds_and_weights_in_different_units_are_not_merged(extra, client, tmp_path):
+    options = {"units": {"x": "ppm"}, "where": ["raw > 0"] * ("raw" in extra), "client": client}
+    for day, units in (("20210701", "ppb"), ("20210702", "1e-9"), ("20210703", "ppm")):
+        file, out = write_flat(tmp_path, day, [1], units=units), tmp_path / f"{day}.zarr"
+        sg.submit(flat_source(tmp_path, extra), DEGREE, files=file, out=out, **options)
+    *alike, other = sorted(tmp_path.glob("*.zarr"))
+    merge_results(alike, tmp_path / "alike.nc")
+    with refused("differ in the units of the .*'ppb' in one and 'ppm'"):
+        merge_results([tmp_path / "alike.nc", other], tmp_path / "merged.nc")
 
 
 def test_resume_extends_a_result(submit):

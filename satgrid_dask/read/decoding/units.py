@@ -23,6 +23,16 @@ _SYMBOLS = {
     }.items()
     for word in words.split()
 }
+_RATIOS = {
+    word + suffix: number
+    for word, number in {"ppm": "0.000001", "ppb": "1e-9", "ppt": "1e-12"}.items()
+    for suffix in ("", "v")
+}
+
+
+def same_units(one: str, other: str) -> bool:
+    one, other = (_RATIOS.get(each, each) for each in map(canonical_units, (one, other)))
+    return one == other
 
 
 @lru_cache(maxsize=256)

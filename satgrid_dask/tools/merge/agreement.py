@@ -1,12 +1,14 @@
 """Whether outputs were made in the same way, so that their sums may be added."""
 
+import json
 from collections.abc import Sequence
 from typing import Any
 
 from satgrid_dask.errors import SatgridError
 from satgrid_dask.footprints import INPUT_UNITS
-from satgrid_dask.read.decoding.units import canonical_units
+from satgrid_dask.read.decoding.units import canonical_units, same_units
 from satgrid_dask.spec.stored_job import differences
+from satgrid_dask.store.schema import UNITS_ATTRIBUTE
 from satgrid_dask.store.stored import Result
 
 # The source's options for the method are only defaults of the settings.
@@ -28,6 +30,20 @@ def check_agreement(results: Sequence[Result]) -> None:
                 f"{first} and {other} were made differently, so they cannot be merged: "
                 f"{'; '.join(shown)}{more}.{advice}"
             )
+
+
+def agreed_file_units(results: Sequence[Result]) -> dict[str, str]:
+    """One threshold means two things if one job's files gave hPa and another's Pa."""
+    first_with: dict[str, tuple[str, Result]] = {}
+    for result in results:
+        for of, here in json.loads(result.schema.attrs.get(UNITS_ATTRIBUTE, "{}")).items():
+            there, first = first_with.setdefault(of, (here, result))
+            if not same_units(here, there):
+                raise SatgridError(
+                    f"{first} and {result} cannot be merged, since their files differ in the "
+                    f"units of the {of}: {there!r} in one and {here!r} in the other."
+                )
+    return {of: units for of, (units, _) in first_with.items()}
 
 
 def _traits(result: Result) -> dict[str, Any]:

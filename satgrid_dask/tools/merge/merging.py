@@ -11,7 +11,7 @@ from satgrid_dask.errors import ConfigError, SatgridWarning, some_of
 from satgrid_dask.spec.time import Period
 from satgrid_dask.store.schema import Schema, global_attributes
 from satgrid_dask.store.stored import Result, open_result
-from satgrid_dask.tools.merge.agreement import check_agreement
+from satgrid_dask.tools.merge.agreement import agreed_file_units, check_agreement
 from satgrid_dask.tools.merge.combining import Combiner
 from satgrid_dask.tools.merge.origins import (
     RECORD_KEY,
@@ -42,12 +42,14 @@ def merge_results(
     if not results:
         raise ConfigError("There is nothing to merge: name at least one input.")
     check_agreement(results)
+    file_units = agreed_file_units(results)
     origins = [origin for result in results for origin in origins_of(result)]
     doubtful = check_distinct(origins)
     timeline, recipe = timeline_for(results, step), recipe_for(results, cell)
     combiner = Combiner(recipe, doubtful)
 
-    attrs = global_attributes(_record(results[0], origins, timeline, recipe), recipe.grid)
+    record = _record(results[0], origins, timeline, recipe)
+    attrs = global_attributes(record, recipe.grid, file_units)
     attrs["history"] += "; merged by satgrid-dask merge"
     layout, groups = results[0].schema.layout, results[0].schema.groups
     schema = Schema(recipe.grid, timeline.bins, recipe.gridded, attrs, layout, groups)
