@@ -28,7 +28,7 @@ def _main(
         typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
     ] = False,
 ) -> None:
-    """Grid satellite Level-2 footprints onto latitude/longitude grids.
+    """Grid satellite Level-2 footprints onto maps, model grids and regions.
 
     \b
     Examples:

@@ -3,6 +3,7 @@
 A sun-synchronous satellite on a spherical Earth looks at plumes over some large cities.
 """
 
+from collections.abc import Callable
 from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Any
@@ -15,7 +16,7 @@ from satgrid_dask.read.geolocation import outline
 ORBITS_PER_DAY = 14
 FULL_SIZE = (4173, 450)  # scanlines and ground pixels of a real orbit
 
-_ORBIT_SECONDS = 6084.0
+ORBIT_SECONDS = 6084.0
 _SUNLIT_ARC = np.radians([-87.0, 120.0])  # from the equator crossing
 _TILT = np.radians(98.74)
 _ORBIT_RADIUS = 1.1293  # in Earth radii
@@ -42,10 +43,11 @@ def write_orbits(
     `clear` is the share of the sky that is free of clouds.
     """
     folder.mkdir(parents=True, exist_ok=True)
-    return [_write_orbit(folder, number, size, first_day, clear) for number in range(orbits)]
+    along, across = (np.linspace(0, 1, 2 * count + 1) for count in size)
+    return [write_orbit(folder, each, along, across, first_day, clear) for each in range(orbits)]
 
 
-def _look(along: np.ndarray, across: np.ndarray, orbit: int) -> tuple[np.ndarray, np.ndarray]:
+def look(along: np.ndarray, across: np.ndarray, orbit: int) -> tuple[np.ndarray, np.ndarray]:
     """Latitude and longitude at fractions of the sunlit arc and of the swath's width."""
     arc = np.interp(along, (0, 1), _SUNLIT_ARC)[:, None]
     view = _WIDEST_VIEW * (2 * across - 1)
@@ -54,14 +56,14 @@ def _look(along: np.ndarray, across: np.ndarray, orbit: int) -> tuple[np.ndarray
     apex = np.array([0, np.cos(_TILT), np.sin(_TILT)])
     below = np.cos(arc)[..., None] * node + np.sin(arc)[..., None] * apex
     point = np.cos(aside)[:, None] * below + np.sin(aside)[:, None] * np.cross(apex, node)
-    hours = (orbit + arc / (2 * np.pi)) * _ORBIT_SECONDS / 3600 + 0.6
+    hours = (orbit + arc / (2 * np.pi)) * ORBIT_SECONDS / 3600 + 0.6
     lon = np.degrees(np.arctan2(point[..., 1], point[..., 0])) + 15 * (13.5 - hours)
     return np.degrees(np.arcsin(point[..., 2])), (lon + 180) % 360 - 180
 
 
 def _outline(orbit: int) -> str:
     """The swath's edge as real files state it: a closed ring of latitude, longitude pairs."""
-    points = np.stack(_look(np.linspace(0, 1, 140), np.linspace(0, 1, 25), orbit), axis=-1)
+    points = np.stack(look(np.linspace(0, 1, 140), np.linspace(0, 1, 25), orbit), axis=-1)
     ring = np.concatenate([points[:0:-1, 0], points[0, :-1], points[:-1, -1], points[-1, ::-1]])
     return " ".join(f"{degrees:.5f}" for degrees in ring.flat)
 
@@ -76,25 +78,31 @@ def _no2(lat: np.ndarray, lon: np.ndarray) -> np.ndarray:
     return field * 5e-5
 
 
-def _write_orbit(
-    folder: Path, orbit: int, size: tuple[int, int], first_day: datetime, clear: float
+def write_orbit(
+    folder: Path,
+    orbit: int,
+    along: np.ndarray,
+    across: np.ndarray,
+    first_day: datetime,
+    clear: float,
+    column_at: Callable[[np.ndarray, np.ndarray], np.ndarray] = _no2,
 ) -> Path:
-    random = np.random.default_rng(orbit)
-    along, across = (np.linspace(0, 1, 2 * count + 1) for count in size)
-    mesh = _look(along[::2], across[::2], orbit)
-    lat, lon = _look(along[1::2], across[1::2], orbit)
+    """`along` and `across` are the footprints' edges and centres in turn, as `look` takes them."""
+    random, size = np.random.default_rng(orbit), (len(along) // 2, len(across) // 2)
+    mesh = look(along[::2], across[::2], orbit)
+    lat, lon = look(along[1::2], across[1::2], orbit)
     lat_corners, lon_corners = (
         np.stack([each[:-1, :-1], each[:-1, 1:], each[1:, 1:], each[1:, :-1]], -1) for each in mesh
     )
     sigma = random.uniform(1e-6, 2e-6, size)
-    no2 = _no2(lat, lon) + random.normal(0, sigma)
+    no2 = column_at(lat, lon) + random.normal(0, sigma)
     cloud = np.sin(lon / 5 + orbit + np.sin(lat / 4)) * np.sin(lat / 3 + np.cos(lon / 7))
     cloud += random.normal(0, 0.15, size)
     quality = np.where(cloud < np.quantile(cloud, clear), 100, 74)
     failed = (lat < -65) | (random.random(size) < 0.01)
     quality[failed], no2[failed], sigma[failed] = 0, _FILL, _FILL
 
-    seconds = (orbit + np.interp(along[1::2], (0, 1), _SUNLIT_ARC) / (2 * np.pi)) * _ORBIT_SECONDS
+    seconds = (orbit + np.interp(along[1::2], (0, 1), _SUNLIT_ARC) / (2 * np.pi)) * ORBIT_SECONDS
     start = first_day + timedelta(seconds=round(seconds[0]) + 2160)
     end = start + timedelta(seconds=round(seconds[-1] - seconds[0]) + 1)
     midnight = datetime(start.year, start.month, start.day)
