@@ -13,6 +13,7 @@ from satgrid_dask.storage import is_url
 from satgrid_dask.store import netcdf, tables, zarr_store
 from satgrid_dask.store.chunks import Format
 from satgrid_dask.store.folder import Folder, folder_at
+from satgrid_dask.store.in_place import is_unfinished
 from satgrid_dask.store.schema import FORMAT_VERSION, NAMES_ATTRIBUTE, VERSION_ATTRIBUTE
 
 # "overwrite" replaces our own outputs only; "clobber" also any NetCDF file that is not an input.
@@ -47,9 +48,10 @@ class Destination:
 
     @property
     def exists(self) -> bool:
-        """An empty folder does not count as a store."""
+        """Neither an empty folder nor a store in the making counts."""
         if self.format == "zarr" and (is_url(self.path) or os.path.isdir(self.path)):
-            return bool(self.folder.names())
+            names = self.folder.names()
+            return bool(names) and not is_unfinished(names)
         return self.folder.exists()
 
     @property

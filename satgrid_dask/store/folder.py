@@ -35,7 +35,7 @@ def writing(path: str) -> Iterator[None]:
 
 
 def folder_at(path: str) -> "Folder":
-    return _Remote(path) if is_url(path) else Folder(path)
+    return RemoteFolder(path) if is_url(path) else Folder(path)
 
 
 @dataclass(frozen=True)
@@ -125,7 +125,7 @@ class Folder:
         self.remove()
 
 
-class _Remote(Folder):
+class RemoteFolder(Folder):
     def _locate(self, name: str = "") -> tuple[Any, str]:
         fs, root = filesystem(self.path)
         return fs, f"{root}/{name}" if name else root

@@ -63,7 +63,7 @@ class Lock:
 
     def _write(self, lease: dict[str, Any]) -> None:
         # A lease that cannot be written runs out, and check() tells if that mattered.
-        with suppress(OSError):
+        with suppress(Exception):  # an object store's client has errors of its own
             if self.held:
                 self._folder.write_json(f"{_PREFIX}{self._number}", lease)
 

@@ -2,7 +2,7 @@
 
 OUT.partial/lock.N       see lock.py
 OUT.partial/state.json   the format version, the job's identity and the phase of the commit
-OUT.partial/store-ID/    chunks; at the end, metadata too
+OUT.partial/store-ID/    chunks; at the end, metadata too. But see in_place.py
 OUT.partial/bins/N       what finished bin N was made from
 OUT.partial/swap/        the whole store, and after they have traded places the earlier output
 """
@@ -24,6 +24,7 @@ from satgrid_dask.store.chunks import ChunkWriter
 from satgrid_dask.store.destination import Destination, check_format_version
 from satgrid_dask.store.exchange import exchange
 from satgrid_dask.store.folder import Folder, folder_at, writing
+from satgrid_dask.store.in_place import CLAIM, ClaimedStore
 from satgrid_dask.store.lock import Lock, is_lease
 from satgrid_dask.store.schema import Schema
 
@@ -55,7 +56,7 @@ def staged(destination: Destination, inputs: Iterable[str] = ()) -> Iterator["St
         yield staging
     finally:
         try:
-            with suppress(OSError):
+            with suppress(OutputError), writing(str(destination)):
                 if lock.held and not staging.worth_keeping:
                     staging.remove()
         finally:
@@ -69,7 +70,12 @@ class Staging:
 
     @property
     def store(self) -> Folder:
-        return self.root / self._state["store"]
+        return self._in_place or self.root / self._state["store"]
+
+    @property
+    def _in_place(self) -> ClaimedStore | None:
+        in_place = self._state.get("in_place")
+        return ClaimedStore(self.destination.path, self._seal) if in_place else None
 
     @property
     def identity(self) -> Any:
@@ -95,6 +101,8 @@ class Staging:
         if not self._state:
             return
         check_format_version(self._state["format_version"], f"{self.destination}.partial")
+        if store := self._in_place:
+            self._recover_in_place(store)
         if "phase" in self._state:
             self._swap_in()
         elif self.destination.mode == "create" and not self.destination.exists:
@@ -105,15 +113,27 @@ class Staging:
                     "Use --resume to go on with it, or --overwrite to start again."
                 )
 
+    def _recover_in_place(self, store: ClaimedStore) -> None:
+        if not store.is_claimed:  # finished, or removed with the bins that are marked as done
+            self._empty()
+        elif self.destination.exists:
+            store.remove(CLAIM)
+            self._empty()
+        else:
+            zarr_store.remove_metadata(store)
+
     def begin(self, identity: Any = None, updates: bool = False) -> None:
         """Start afresh, in a folder that late tasks of an earlier job do not know."""
         with writing(str(self.destination)):
+            output = self.destination.folder
+            in_place = is_url(output.path) and not updates and not output.names()
             self._empty()
             self._state = {
                 "format_version": format_of(identity or {}),
                 "store": f"store-{uuid.uuid4().hex}",
                 "identity": identity,
                 "updates": updates,
+                **({"in_place": True} if in_place else {}),
             }
             self.store.make()
             (self.root / "bins").make()
@@ -168,6 +188,9 @@ class Staging:
                 self.destination.check()
                 os.replace(whole, self.destination.path)
                 return
+            if store := self._in_place:
+                self._commit_in_place(store, schema, ledger)
+                return
             zarr_store.write_metadata(self.store, schema)
             if ledger is not None:
                 self.store.write_json(LEDGER, ledger)
@@ -183,6 +206,16 @@ class Staging:
                 if not isinstance(error, Exception):  # Ctrl-C must not leave the store in pieces
                     self._swap_in()
                 raise
+
+    def _commit_in_place(self, store: ClaimedStore, schema: Schema, ledger: Any) -> None:
+        self._lock.check()
+        if not store.is_claimed or self.destination.exists:
+            raise OutputError(f"{self.destination} was removed or replaced while it was written.")
+        if ledger is not None:
+            store.write_json(LEDGER, ledger)
+        zarr_store.write_metadata(store, schema)
+        store.remove(CLAIM)
+        self._empty()
 
     def remove(self) -> None:
         self._empty()  # the leases go last: they mark the folder as ours
@@ -241,6 +274,8 @@ class Staging:
 
     def _empty(self) -> None:
         self.root.remove(_STATE)
+        if store := self._in_place:
+            store.discard()
         self._state = {}
         for name in self.root.names():
             if not is_lease(name) and not name.startswith("."):

@@ -27,7 +27,10 @@ def write_metadata(folder: Folder, schema: Schema) -> None:
         documents[f"{each.name}/.zarray"] = array
         documents[f"{each.name}/.zattrs"] = {**each.attrs, "_ARRAY_DIMENSIONS": schema.dims(each)}
     documents[".zmetadata"] = {"metadata": dict(documents), "zarr_consolidated_format": 1}
-    folder.write({name: json.dumps(each, indent=1).encode() for name, each in documents.items()})
+    files = {name: json.dumps(each, indent=1).encode() for name, each in documents.items()}
+    last = {name: files.pop(name) for name in METADATA[1:]}
+    for batch in (files, *({name: content} for name, content in last.items())):
+        folder.write(batch)
 
 
 def remove_metadata(folder: Folder) -> None:
