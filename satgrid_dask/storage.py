@@ -34,20 +34,24 @@ def filesystem(path: str, **defaults: Any) -> tuple[Any, str]:
     options = {"use_listings_cache": False, **defaults, **access.options}
     if is_s3(path):
         require("s3", f"Opening {path}", "s3fs")
-        options = _submitters_s3(access, options) | options
+        options = _s3_defaults(access, options) | options
     try:
         return fsspec.core.url_to_fs(str(path), **options)
     except (ImportError, ValueError, TypeError) as error:
         raise ConfigError(f"Cannot open {path}: {error}.") from None
 
 
-def _submitters_s3(access: Access, options: dict[str, Any]) -> dict[str, Any]:
-    """The keys and endpoint of whoever submitted the job, for a worker that has none."""
+def _s3_defaults(access: Access, options: dict[str, Any]) -> dict[str, Any]:
+    """This process's keys and endpoint, or else those of whoever submitted the job.
+
+    They are spelt out, since fsspec reuses a filesystem whose options are the same, and with it
+    what the environment held at its first use.
+    """
     theirs, own = access.credentials or Credentials(), Credentials.of_s3()
     named = {*options, *options.get("client_kwargs", ())}
-    lent: dict[str, Any] = {}
-    if not (own.s3_keys or options.get("anon") or named & _NAMES_OF_KEYS):
-        lent |= theirs.s3_keys
-    if theirs.s3_endpoint and not own.s3_endpoint and "endpoint_url" not in named:
-        lent["endpoint_url"] = theirs.s3_endpoint
-    return lent
+    defaults: dict[str, Any] = {}
+    if not (options.get("anon") or named & _NAMES_OF_KEYS):
+        defaults |= own.s3_keys or theirs.s3_keys
+    if (endpoint := own.s3_endpoint or theirs.s3_endpoint) and "endpoint_url" not in named:
+        defaults["endpoint_url"] = endpoint
+    return defaults

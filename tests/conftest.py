@@ -1,4 +1,5 @@
 import os
+import socket
 import subprocess
 import sys
 import uuid
@@ -13,13 +14,16 @@ REAL = Path(os.environ.get("SATGRID_REAL_FILES", Path(__file__).parents[2] / "sh
 # No test reaches a real service, a metadata address, or the logins of whoever runs it.
 for name in [name for name in os.environ if name.startswith(("AWS_", "EARTHDATA_"))]:
     del os.environ[name]
+_HELD = socket.socket()  # bound but not listening, so the port is ours and refuses
+_HELD.bind(("127.0.0.1", 0))
+_REFUSING = f"http://127.0.0.1:{_HELD.getsockname()[1]}"
 _NOWHERE = (
     "SATGRID_CDSE_URL",
     "SATGRID_CMR_URL",
     "SATGRID_EARTHDATA_LOGIN_URL",
     "AWS_ENDPOINT_URL",
 )
-os.environ.update(dict.fromkeys(_NOWHERE, "http://127.0.0.1:9"), AWS_EC2_METADATA_DISABLED="true")
+os.environ.update(dict.fromkeys(_NOWHERE, _REFUSING), AWS_EC2_METADATA_DISABLED="true")
 os.environ.update(
     dict.fromkeys(("NETRC", "AWS_SHARED_CREDENTIALS_FILE", "AWS_CONFIG_FILE"), os.devnull)
 )

@@ -36,7 +36,8 @@ def carry_out(
     choice, report_file = running.choice, running.report
     workers = workers_for(job.settings.backend, choice, keep_going, _announce)
     if running.dry_run:
-        print(plan_job(job, InlineExecutor(), expected_memory_per_thread(choice), keep_going))
+        plan = plan_job(job, InlineExecutor(), expected_memory_per_thread(choice), keep_going)
+        print(*(plan.listing if job.archive.catalog else ()), plan, sep="\n")
         if destination.mode == "resume" and destination.exists:
             print("This is the whole job. --resume will leave out the bins that are up to date.")
         if report_file:

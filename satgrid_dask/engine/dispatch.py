@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
+from satgrid_dask.engine.ahead import reading_ahead
 from satgrid_dask.engine.executor import Executor, Graph, Key, OnResult, WorkersDied, call
 from satgrid_dask.engine.report import FileReport, Outcomes
 from satgrid_dask.errors import InputError
@@ -57,8 +58,12 @@ class Dispatcher:
         numbers: Sequence[int],
         function: Callable[..., Any],
         shared: Any,
+        light: bool = False,
     ) -> dict[int, Any]:
-        """`function(shared, path)` for each file. A FileReport for a result skips the file."""
+        """`function(shared, path)` for each file. A FileReport for a result skips the file.
+
+        If it is `light` on memory, it runs for many remote files at a time.
+        """
         results: dict[int, Any] = {}
         files, skipped = self.outcomes.files, self.outcomes.skipped
 
@@ -72,7 +77,7 @@ class Dispatcher:
             size = min(len(left) // tasks + 1, _MOST_MAPPED)
             for first in range(0, len(left), size):
                 paths = {number: files[number].path for number in left[first : first + size]}
-                graph.add_files(graph.key(name, first), _each, common, paths, function)
+                graph.add_files(graph.key(name, first), _each, common, paths, function, light)
             batches.update(graph.files_of)
             return graph, list(graph.files_of)
 
@@ -100,8 +105,11 @@ class Dispatcher:
         return None
 
 
-def _each(shared: Any, paths: Sequence[str], function: Callable[..., Any]) -> list[Any]:
-    return [function(shared, path) for path in paths]
+def _each(
+    shared: Any, paths: Sequence[str], function: Callable[..., Any], light: bool
+) -> list[Any]:
+    with reading_ahead(partial(function, shared), paths, light) as read:
+        return list(map(read, paths))
 
 
 def _try(function: Callable[..., Any], *args: Any) -> None:

@@ -155,6 +155,13 @@ class Plan:
     def output_bytes(self) -> int:
         return sum(4 * math.prod(self.schema.shape(each)) for each in self.schema.gridded)
 
+    @property
+    def listing(self) -> list[str]:
+        """A line for each file, with its size."""
+        files = (self.outcomes.files[number] for number in self.slots_of_file)
+        sizes = ((format_bytes(file.size) if file.size else "?", file.path) for file in files)
+        return [f"{size:>11} {redact(path)}" for size, path in sizes]
+
     def __str__(self) -> str:
         return text_table(self._lines())
 

@@ -86,7 +86,7 @@ class _Headers:
         wanted = [at for at in numbers if not times or at not in self._read]
         shared = (self._request, times, dispatcher.outcomes.files[0].path, dispatcher.keep_going)
         stage = "Reading times" if len(wanted) > 3 else None
-        self._read |= dispatcher.map_files("probe-files", stage, wanted, _look, shared)
+        self._read |= dispatcher.map_files("probe-files", stage, wanted, _look, shared, light=True)
         return {number: header.extent for number, header in self._read.items()}
 
     def variables(self, number: int) -> tuple[Variable, ...]:

@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from satgrid_dask.engine.ahead import reading_ahead
 from satgrid_dask.engine.late_units import LateUnits
 from satgrid_dask.engine.parking import Parked, Parking, Portion
 from satgrid_dask.engine.pieces import Piece, Subtree, cut, partials_in, reports_in
@@ -21,8 +22,9 @@ from satgrid_dask.grids.grid import Grid
 from satgrid_dask.kernels.methods import METHODS
 from satgrid_dask.kernels.placement import Placement
 from satgrid_dask.read.decoding.units import canonical_units, same_units
+from satgrid_dask.read.geolocation.bbox import BBox
 from satgrid_dask.read.reader import read_granule
-from satgrid_dask.read.request import ReadRequest
+from satgrid_dask.read.request import Granule, ReadRequest
 from satgrid_dask.redaction import redact
 from satgrid_dask.reduce.partial import Partial, merge
 from satgrid_dask.reduce.statistics import Finaliser, OutputField
@@ -37,6 +39,7 @@ T = TypeVar("T")
 # What a slot of time is to this run: in no bin, to be computed, or in bins kept from before.
 GAP, WANTED, KEPT = range(3)
 _DROPPED_IN = {GAP: "outside_time_range", KEPT: "in_unchanged_bins"}
+_SMALL_AREA = 0.05  # of the globe: little of an orbit lies in it
 _UNITS_OF = "units of the "
 
 
@@ -89,14 +92,17 @@ def grid_files(context: Context, readings: Sequence[Reading], sector: int) -> Pi
     """A subtree of whole files on the whole grid."""
 
     def piece_of(reading: Reading) -> Piece:
-        placed = or_skip(context.keep_going, _place, context, reading.path, context.request)
+        placed = or_skip(context.keep_going, _place, context, reading.path, read)
         if isinstance(placed, FileReport):
             if context.warn_at_once:
                 _warn(redact(f"{reading.path} is skipped: {placed.skipped}"))
             return Piece(reports={reading.number: placed})
         return Piece(_spread_by_slot(context, reading, placed[0]), {reading.number: placed[1]})
 
-    return _subtree(context, sector).merged(readings, piece_of)
+    box, paths = context.request.bbox, [reading.path for reading in readings]
+    light = box is not None and BBox(*box).share_of_globe < _SMALL_AREA
+    with reading_ahead(_reader(context.request), paths, light) as read:
+        return _subtree(context, sector).merged(readings, piece_of)
 
 
 def place_file(
@@ -104,7 +110,7 @@ def place_file(
 ) -> tuple[FileReport, dict[int, Portion]] | FileReport:
     """On a grid of several sectors: a file's report, and what each sector needs of it."""
     context, parking = shared
-    placed = or_skip(context.keep_going, _place, context, path, context.request)
+    placed = or_skip(context.keep_going, _place, context, path, _reader(context.request))
     if isinstance(placed, FileReport):
         return placed
     if placed[0] is None:
@@ -125,7 +131,7 @@ def grid_sector(context: Context, readings: Sequence[Reading], sector: int) -> P
             bbox = bbox_for(context.job, context.grid, window)
             request = replace(request, span=reading.portion, bbox=bbox)
         try:
-            placement, report = _place(context, reading.path, request)
+            placement, report = _place(context, reading.path, _reader(request))
         except NoData as error:  # only a lazy result has not placed its files before
             _warn(f"{error.path} is skipped: {error.reason}")
             return Piece()
@@ -207,11 +213,15 @@ def _subtree(context: Context, sector: int) -> Subtree:
     return Subtree(sectors.windows[sector], sectors.bands(sector), context.finaliser.columns)
 
 
+def _reader(request: ReadRequest) -> Callable[[str], Granule]:
+    return lambda path: read_granule(path, request)
+
+
 def _place(
-    context: Context, path: str, request: ReadRequest
+    context: Context, path: str, read: Callable[[str], Granule]
 ) -> tuple[Placement | None, FileReport]:
     job = context.job
-    granule = read_granule(path, request)
+    granule = read(path)
     if not granule.variables:
         return None, FileReport(granule.read, granule.dropped, extent=granule.extent)
     _check_variables(context, path, granule.variables)

@@ -4,7 +4,6 @@ import os
 import re
 import stat
 from collections.abc import Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import NamedTuple
 
@@ -13,6 +12,7 @@ from satgrid_dask.errors import ConfigError, SatgridError
 from satgrid_dask.redaction import redact
 from satgrid_dask.remote.connections import width
 from satgrid_dask.remote.places import place_of
+from satgrid_dask.remote.threads import together
 from satgrid_dask.storage import is_url
 
 # What comes before a URL's path, the path, and the query or chained URL after it.
@@ -78,8 +78,7 @@ def statuses(paths: Sequence[str]) -> list[Status | None]:
     if len(paths) < 2 or not is_url(paths[0]):
         return list(map(status, paths))
     access = access_of(paths[0])
-    with ThreadPoolExecutor(width(access)) as pool:
-        return list(pool.map(status, [with_access(path, access) for path in paths]))
+    return together(status, [with_access(path, access) for path in paths], width(access))
 
 
 def entries(folder: str) -> list[Entry] | None:

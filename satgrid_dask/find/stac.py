@@ -10,6 +10,7 @@ from urllib.parse import quote, urlencode, urljoin
 
 import pystac
 from pystac_client import Client
+from pystac_client.errors import ClientTypeError
 from pystac_client.stac_api_io import StacApiIO
 
 from satgrid_dask.errors import ArchiveError, ConfigError
@@ -59,7 +60,7 @@ class Stac:
             landing = self._io.read_json(self.url)
             client = Client.from_dict(landing, href=self.url, migrate=False)
             searches = client.conforms_to("ITEM_SEARCH") and client.get_search_link()
-        except (FileNotFoundError, pystac.STACError, pystac.STACTypeError, KeyError, TypeError):
+        except (FileNotFoundError, pystac.STACError, ClientTypeError, KeyError, TypeError):
             raise ConfigError(f"{self.url} is not a STAC API.") from None
         if not searches:
             raise ConfigError(f"{self.url} is a STAC catalogue that cannot be searched.")

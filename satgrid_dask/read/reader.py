@@ -17,6 +17,7 @@ from satgrid_dask.read.formats.file import File, Rows, Unusable, positions
 from satgrid_dask.read.formats.opening import with_file
 from satgrid_dask.read.geolocation.bbox import OUTSIDE, BBox
 from satgrid_dask.read.geolocation.locator import located
+from satgrid_dask.read.geolocation.outline import GROUP as OUTLINE
 from satgrid_dask.read.geolocation.outline import ruled_out
 from satgrid_dask.read.geolocation.providers import check_geometry, locator_for, needs_corners
 from satgrid_dask.read.request import Granule, Header, ReadRequest
@@ -25,7 +26,7 @@ from satgrid_dask.read.subsets import check_complete, filters_for
 from satgrid_dask.read.times import local_solar_hours, sounding_times
 from satgrid_dask.spec.filters import LOCAL_SOLAR_TIME
 from satgrid_dask.spec.limits import MAX_FOOTPRINT_DEGREES
-from satgrid_dask.spec.source import RADIUS_UNITS
+from satgrid_dask.spec.source import RADIUS_UNITS, Source
 from satgrid_dask.spec.time import Extent
 
 _PER_DEGREE = {"degrees": 1.0, "km": 111.32, "m": 111_320.0}
@@ -39,10 +40,13 @@ def read_granule(path: str, request: ReadRequest) -> Granule:
     check_geometry(request)
 
     def read(file: File) -> Granule:
-        lookup = Lookup(file, request.source)
+        source = request.source
+        if request.bbox:
+            file.expect([OUTLINE, str(source.basic.lat), *_paths_of_time(source)])
+        lookup = Lookup(file, source)
         if request.bbox and (outside := ruled_out(lookup, BBox(*request.bbox))):
             count, times = outside
-            extent = _extent(times) if request.source.time else None
+            extent = _extent(times) if source.time else None
             return Granule(Footprints(np.empty((0, 0))), (), count, {OUTSIDE: count}, (), extent)
         return _Reading(lookup, path, request).granule()
 
@@ -57,12 +61,26 @@ def read_header(path: str, request: ReadRequest, times: bool, variables: bool) -
     def read(file: File) -> Header:
         extent, lookup = None, Lookup(file, source)
         if times and source.time:
+            file.expect(_paths_of_time(source))
             if not lookup.find(source.time.offset or source.time.variable):
                 check_complete(lookup, path, needs_corners(request))
             extent = _extent(sounding_times(lookup, source.time).read())
         return Header(extent, _Reading(lookup, path, request).variables() if variables else ())
 
     return with_file(path, read)
+
+
+def _paths_of(request: ReadRequest) -> list[str]:
+    source = request.source
+    unused = () if request.uncertainty else source.uncertainty.values()
+    named = [each for each in vars(source.basic).values() if each]
+    places = [path for each in named for path in ([each] if isinstance(each, str) else each)]
+    data = [path for path in source.data_paths() if path not in unused]
+    return [*places, *_paths_of_time(source), *data]
+
+
+def _paths_of_time(source: Source) -> list[str]:
+    return list(filter(None, (source.time.variable, source.time.offset))) if source.time else []
 
 
 def _extent(moments: np.ndarray) -> Extent:
@@ -77,6 +95,7 @@ class _Reading:
         source = request.source
         self._request, self._source = request, source
         self._lookup = lookup
+        lookup.file.expect(_paths_of(request))
         self._extent: Extent = None
         check_complete(self._lookup, path, needs_corners(request))
         self._filters = filters_for(self._lookup)
@@ -151,6 +170,7 @@ class _Reading:
 
     def _select_place(self, selection: Selection) -> None:
         box = BBox(*self._request.bbox) if self._request.bbox else None
+        self._lookup.file.expect(_paths_of(self._request), values=True)
         if box is not None and box.share_of_globe > _REGIONAL:
             box = None
         points = self._request.geometry == "centres"

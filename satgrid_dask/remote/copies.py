@@ -7,7 +7,6 @@ import tempfile
 import threading
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 
 from satgrid_dask.access import Url, access_of, with_access
@@ -15,10 +14,11 @@ from satgrid_dask.errors import ArchiveError, SatgridError
 from satgrid_dask.remote.connections import width
 from satgrid_dask.remote.pieces import Piece
 from satgrid_dask.remote.places import place_of
+from satgrid_dask.remote.threads import together
 
 Span = tuple[int, int]  # from the first byte up to the second
 
-_HEAD = 1 << 18
+_HEAD = 1 << 17
 _GAP = 1 << 18  # fetching this much in vain takes less time than another request
 _LONGEST = 8 << 20  # of a request: connections share a large read, and a fault costs little
 _IN_MEMORY = 1 << 20  # a copy that grows past this moves to a temporary file
@@ -62,11 +62,10 @@ class PartialCopy:
             return
         with self._fetching:
             spans = self._requests(wanted)
-            if len(spans) < 2:
-                list(map(self._fetch, spans))
-                return
-            with ThreadPoolExecutor(min(len(spans), width(self._url.access))) as pool:
-                list(pool.map(self._fetch, spans))
+            if len(spans) == 1:
+                self._fetch(spans[0])
+            else:
+                together(self._fetch, spans, width(self._url.access))
 
     def read(self, offset: int, count: int) -> bytes:
         """Bytes that are held."""

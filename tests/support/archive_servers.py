@@ -3,6 +3,8 @@ with byte ranges, the Earthdata login with its signed URLs, and an S3 bucket.
 
     with serving(folder, login=True) as archive:
         os.environ.update(archive.environment)  # then --catalog cmr, or --catalog archive.stac
+
+    python archive_servers.py FOLDER [COMMAND ...]  # an argument {stac} becomes the catalogue's URL
 """
 
 import base64
@@ -10,6 +12,7 @@ import json
 import random
 import re
 import socket
+import subprocess
 import sys
 import threading
 import time
@@ -364,7 +367,7 @@ class _Handler(BaseHTTPRequestHandler):
             self.close_connection = True
             self.connection.shutdown(socket.SHUT_RDWR)
 
-    do_POST = do_HEAD = do_GET
+    do_POST = do_HEAD = do_CONNECT = do_GET
 
     def log_message(self, *args):
         pass
@@ -391,3 +394,11 @@ def serving(folder, **options):
             threading.Thread(target=server.serve_forever, args=(0.02,), daemon=True).start()
             stack.callback(server.shutdown)
         yield archive
+
+
+if __name__ == "__main__":
+    with serving(sys.argv[1]) as served:
+        if command := [served.stac if each == "{stac}" else each for each in sys.argv[2:]]:
+            sys.exit(subprocess.call(command))
+        print(served.stac, flush=True)
+        threading.Event().wait()

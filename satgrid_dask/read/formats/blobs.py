@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from satgrid_dask.remote.copies import PartialCopy
 
 Extent = tuple[int, int]  # byte offset and count
+Rehearsal = Callable[[IO[bytes], list[Extent]], None]  # given a stream and its misses so far
 
 _BLOCK = 1 << 20
 _HEADER_BYTES = 1 << 17
@@ -49,7 +50,7 @@ class Blob(ABC):
     def prefetch(self, extents: Iterable[Extent]) -> None:  # noqa: B027
         """Of a remote file, fetch together what is about to be read."""
 
-    def rehearse(self, reading: Callable[[IO[bytes]], None]) -> None:  # noqa: B027
+    def rehearse(self, reading: Rehearsal) -> None:  # noqa: B027
         """Of a remote file, fetch what `reading` asks for, in rounds between its attempts.
 
         It finds zeros where nothing is fetched yet. So it never waits while it holds a library's
@@ -85,17 +86,17 @@ class _RemoteBlob(Blob):
             self.failure = error
             raise
 
-    def rehearse(self, reading: Callable[[IO[bytes]], None]) -> None:
+    def rehearse(self, reading: Rehearsal) -> None:
         def zeros_if_absent(offset: int, count: int) -> bytes:
             if self._copy.holds(offset, count):
                 return self._copy.read(offset, count)
             missed.append(_around(offset, count))
             return bytes(count)
 
-        for _ in range(_MOST_REHEARSALS):
+        for _ in range(0 if self._copy.holds(0, self.size) else _MOST_REHEARSALS):
             missed: list[Extent] = []
             with suppress(Exception):  # what is wrong will show in the real reading
-                reading(_stream(zeros_if_absent, self.size))
+                reading(_stream(zeros_if_absent, self.size), missed)
             if not missed:
                 return
             self.prefetch(missed)

@@ -2,6 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Iterable
 from functools import cached_property
 from typing import Any
 
@@ -136,6 +137,9 @@ class File(ABC):
     @property
     @abstractmethod
     def attrs(self) -> dict[str, Any]: ...
+
+    def expect(self, paths: Iterable[str], values: bool = False) -> None:  # noqa: B027
+        """Say which groups and variables are about to be looked up, or to have `values` read."""
 
     def group_text(self, group: str, name: str) -> str | None:
         """A group's attribute, if it has one of that name that is text."""

@@ -1,6 +1,7 @@
 """HDF5, and with it NetCDF-4 and HDF-EOS5."""
 
 import math
+from collections.abc import Iterable
 from contextlib import suppress
 from functools import cached_property
 from typing import Any
@@ -23,6 +24,7 @@ from satgrid_dask.read.formats.file import (
 )
 from satgrid_dask.read.formats.hdf5_attributes import attribute_names, attribute_value, memory_type
 from satgrid_dask.read.formats.hdf5_filters import filters_of, read_box
+from satgrid_dask.read.formats.hdf5_remote import Forerunner
 from satgrid_dask.read.formats.inflating import DeflatedChunks, Extents, chunk_starts, is_decodable
 from satgrid_dask.read.formats.unlimited import PaddedArray
 
@@ -48,6 +50,7 @@ class Hdf5File(File):
 
     def __init__(self, blob: Blob) -> None:
         self.blob = blob
+        self.forerunner = Forerunner(blob) if blob.is_remote else None
         self._scale_names: dict[Any, str] = {}
         self._lengths: dict[Any, int] = {}
         try:
@@ -65,6 +68,10 @@ class Hdf5File(File):
     def attrs(self) -> dict[str, Any]:
         group = self.root["/"]
         return _attributes(group, attribute_names(group.id, group.id.get_create_plist()))
+
+    def expect(self, paths: Iterable[str], values: bool = False) -> None:
+        if self.forerunner:
+            self.forerunner.headers(paths, values)
 
     def group_text(self, group: str, name: str) -> str | None:
         try:
@@ -265,6 +272,7 @@ class Hdf5Array(Array):
         return values.astype(self.dtype, copy=False)
 
     def _take(self, rows: Rows, width: int) -> np.ndarray:
+        self._file.expect([self.path], values=True)
         if self._whole is not None:
             return pick(self._whole.reshape(-1, width), rows).copy()
         if self._chunks is not None and self._chunks.holds_whole_rows(width):
@@ -272,6 +280,8 @@ class Hdf5Array(Array):
         return super()._take(rows, width)
 
     def _read(self, axis: int, first: int, last: int) -> np.ndarray:
+        if self._file.forerunner:
+            self._file.forerunner.values(self.dataset, axis, first, last)
         stored = read_box(self.dataset, self.path, slab_at(axis, first, last) if self.shape else ())
         return as_texts(stored, self._spelled) if self._is_text else stored
 

@@ -64,6 +64,15 @@ class DeflatedChunks:
             cuts = np.clip(edges - rows.start, 0, len(rows)).tolist()
         else:
             cuts = np.searchsorted(rows, edges).tolist()
+        if self.blob.is_remote:
+            tops = {
+                band * self.chunk[0]
+                for band, count in zip(bands, np.diff(cuts), strict=True)
+                if count
+            }
+            self.blob.prefetch(
+                [each for at in self.places if at[0] in tops for each in self.places[at]]
+            )
         for band, (start, stop) in zip(bands, itertools.pairwise(cuts), strict=True):
             if start == stop:
                 continue
