@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from satgrid_dask.footprints import Footprints
-from satgrid_dask.grids.projection import to_plane
+from satgrid_dask.grids.projection import to_degrees, to_plane
 from satgrid_dask.kernels.boxes import CUT, OUTSIDE, TORN, Frame
 from satgrid_dask.kernels.methods import METHODS, Shapes
 from satgrid_dask.kernels.nearby import distinct, mark_distant
@@ -22,9 +22,7 @@ from satgrid_dask.spec.settings import Settings
 GRID_SPAN = 80  # the most scaled units that a grid takes, which leaves room around it
 _ROOM = 85
 _NEVER_TORN = 0.1  # scaled units, some 50 km: a tear stretches a footprint across the map
-_OFF_CENTRE = (
-    0.15  # of its size; a torn footprint's middle lies at least 0.25 from its corners' mean
-)
+_OFF_CENTRE = 0.5  # of a footprint's radius
 Points = tuple[np.ndarray, np.ndarray]  # each (footprints, points of one)
 
 
@@ -41,6 +39,10 @@ class Plane:
         return ((x - self.origin[0]) / self.unit)[places], ((y - self.origin[1]) / self.unit)[
             places
         ]
+
+    def back(self, x: np.ndarray, y: np.ndarray, past_cut: bool) -> Points:
+        x, y = x * self.unit + self.origin[0], y * self.unit + self.origin[1]
+        return to_degrees(self.crs, x, y, past_cut)
 
 
 def place_in_plane(
@@ -108,19 +110,21 @@ def _torn(
     y: np.ndarray,
     past_cut: bool = False,
 ) -> np.ndarray:
-    """The footprints whose middle is not mapped to near the middle of their corners."""
+    """The footprints whose middle in the plane lies elsewhere on the ground."""
     size = np.zeros(len(x))
     for i in range(1, x.shape[1]):
         np.maximum(size, np.abs(x[:, i] - x[:, 0]) + np.abs(y[:, i] - y[:, 0]), out=size)
     large = np.flatnonzero((size > _NEVER_TORN) & (size < np.inf))
-    east, north = np.radians(lon[large], dtype=float), np.radians(lat[large], dtype=float)
-    around, up = (np.cos(north) * np.exp(1j * east)).sum(axis=1), np.sin(north).sum(axis=1)
-    middle_lon = np.angle(around, deg=True)
-    if past_cut:
-        middle_lon = _near(middle_lon, lon[large, 0])
-    middle = plane.of(middle_lon, np.degrees(np.arctan2(up, np.abs(around))), past_cut)
-    off = np.abs(middle[0] - x[large].mean(axis=1)) + np.abs(middle[1] - y[large].mean(axis=1))
-    return large[~(off <= _OFF_CENTRE * size[large])]
+    corners = _directions(lon[large], lat[large])
+    centre = corners.mean(axis=2, keepdims=True)
+    radius = np.linalg.norm(corners - centre, axis=0).max(axis=1)
+    middle = _directions(*plane.back(x[large].mean(axis=1), y[large].mean(axis=1), past_cut))
+    return large[~(np.linalg.norm(middle - centre[..., 0], axis=0) <= _OFF_CENTRE * radius)]
+
+
+def _directions(lon: np.ndarray, lat: np.ndarray) -> np.ndarray:
+    east, north = np.radians(lon, dtype=float), np.radians(lat, dtype=float)
+    return np.array([np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)])
 
 
 def _near(lon: np.ndarray, reference: np.ndarray | float) -> np.ndarray:

@@ -23,6 +23,9 @@ def crs_from(given: Any, what: str = "--crs") -> Any:
         ) from None
     if not (crs.is_projected or crs.is_geographic):
         raise ConfigError(f"{what}: {crs.name} is no map: it has neither x and y nor degrees.")
+    if crs.srs.startswith("+proj=ob_tran"):  # pyproj's to_cf needs PROJ's defaults spelled out
+        unset = [f" +{key}=0" for key in ("o_lon_p", "lon_0") if f"+{key}=" not in crs.srs]
+        crs = pyproj.CRS(crs.srs + "".join(unset))
     return crs.to_2d() if len(crs.axis_info) > 2 else crs
 
 
@@ -32,9 +35,9 @@ def to_plane(crs: str, lon: Any, lat: Any, past_cut: bool = False) -> tuple[np.n
         return _transformer("EPSG:4326", crs, past_cut).transform(lon, lat)
 
 
-def to_degrees(crs: str, x: Any, y: Any) -> tuple[np.ndarray, np.ndarray]:
+def to_degrees(crs: str, x: Any, y: Any, past_cut: bool = False) -> tuple[np.ndarray, np.ndarray]:
     with _offline():
-        return _transformer(crs, "EPSG:4326", False).transform(x, y)
+        return _transformer(crs, "EPSG:4326", past_cut).transform(x, y)
 
 
 @lru_cache(maxsize=16)

@@ -58,8 +58,13 @@ def cf_grid(arrays: Mapping[str, Array]) -> TargetSpec:
     return spec
 
 
-def check_centres(spec: ProjectedSpec, lon: np.ndarray, lat: np.ndarray, names: str) -> None:
-    """Refuse a grid that misses the file's own cell centres, given from the south-west."""
+def check_centres(
+    spec: ProjectedSpec, lon: np.ndarray, lat: np.ndarray, names: str, rounding: float = 0
+) -> None:
+    """Refuse a grid that misses the file's own cell centres, given from the south-west.
+
+    `rounding` is their own error, in cells.
+    """
     if lon.shape != (spec.rows, spec.cols):
         raise ConfigError(f"{names} are not of the grid's shape.")
     x, y = to_plane(spec.crs, lon, lat)
@@ -68,7 +73,9 @@ def check_centres(spec: ProjectedSpec, lon: np.ndarray, lat: np.ndarray, names: 
     if crs_from(spec.crs).is_geographic:
         off_x = (off_x + 180) % 360 - 180
     off = np.hypot(off_x / spec.dx, off_y / spec.dy)[np.isfinite(lon + lat) & (np.abs(lat) <= 90)]
-    if not off.max(initial=0) <= _FURTHEST:
+    # Under a nest, WRF stores the nest's centres. All others are then met closely.
+    is_mostly_met = off.size and np.median(off) <= _FURTHEST / 20
+    if not off.max(initial=0) <= min(0.5 if is_mostly_met else _FURTHEST + rounding, 0.5):
         raise ConfigError(
             f"the grid that its projection describes lies up to {off.max():.3g} cells from its "
             f"own {names}, so one of the two is wrong."

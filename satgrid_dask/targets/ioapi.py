@@ -49,10 +49,11 @@ def ioapi_grid(attrs: Mapping[str, Any]) -> TargetSpec:
 
 def _crs(number: Callable[[str], float]) -> Any:
     kind, alpha, beta, gamma, x_centre, y_centre = map(number, _PROJECTION)
-    if kind == _UTM:  # PROJ's utm refuses a sphere
+    if kind == _UTM:
         if not 1 <= abs(alpha) <= 60:
             raise ConfigError(f"P_ALP is {alpha:g}, which is no UTM zone.")
-        origin = f"+x_0={500_000 - x_centre} +y_0={10_000_000 * (alpha < 0) - y_centre}"
+        # A micrometre off, or PROJ would take it for its own utm, which refuses a sphere.
+        origin = f"+x_0={500_000.000001 - x_centre} +y_0={10_000_000 * (alpha < 0) - y_centre}"
         return crs_from(f"+proj=tmerc +lon_0={6 * abs(alpha) - 183} +k=0.9996 {origin} {SPHERE}")
     side = math.copysign(1, alpha)
     cone = f"+lat_1={alpha} +lat_2={beta} +lat_0={y_centre}"

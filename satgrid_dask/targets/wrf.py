@@ -16,6 +16,7 @@ from satgrid_dask.targets.planes import plane_spec
 _LAMBERT, _POLAR, _MERCATOR, _DEGREES = 1, 2, 3, 6
 _CENTRES = (("XLONG_M", "XLAT_M"), ("XLONG", "XLAT"))
 _ROUNDING = 1e-4  # degrees, of WRF's float32
+_FLOAT32_METRES = 20  # by which its arithmetic misses a centre
 
 
 def wrf_grid(attrs: Mapping[str, Any], arrays: Mapping[str, Array]) -> TargetSpec:
@@ -44,7 +45,7 @@ def wrf_grid(attrs: Mapping[str, Any], arrays: Mapping[str, Array]) -> TargetSpe
     middle = stated + np.rint((found - stated) / halves) * halves
     west, south = middle - halves * (cols, rows)
     spec = plane_spec(crs, (west, south), (dy, dx), (rows, cols))
-    check_centres(spec, lon, lat, " and ".join(names[::-1]))
+    check_centres(spec, lon, lat, " and ".join(names[::-1]), _FLOAT32_METRES / number("DX"))
     return spec
 
 
@@ -52,7 +53,7 @@ def _at_one_time(name: str, values: np.ndarray) -> np.ndarray:
     if values.ndim not in (2, 3) or not values.size or not np.isfinite(values).all():
         raise ConfigError(f"{name} is empty, or has missing values.")
     times = values.reshape(-1, *values.shape[-2:])
-    if np.ptp(times, axis=0).max() > _ROUNDING:
+    if np.quantile(np.ptp(times, axis=0), 0.1) > _ROUNDING:  # some change where a nest feeds back
         raise ConfigError(f"{name} changes with time. A moving nest is not built.")
     return times[0]
 

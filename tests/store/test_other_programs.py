@@ -1,12 +1,11 @@
 """Outputs follow CF-1.11, and other programs find each value at its place and time."""
 
 import json
-import warnings
 
 import numpy as np
 import pytest
 import xarray as xr
-from compliance_checker.suite import CheckSuite
+from cf_support import cf_findings
 from result_support import ALL_STATS, CONFIG, DAYS, GAS_ONLY, WEIGHT, opened, run_program
 
 import satgrid_dask as sg
@@ -18,17 +17,6 @@ PRODUCTS = (
     *("gosat_ch4", "oco2_ltco2", "omi_so2_l2g", "s5p_ch4", "s5p_no2_nocorners"),
     *("tempo_no2_nocorners", "modis_mcd15a2h", "modis_mod09ga", "modis_mod13a2"),
 )
-
-
-def cf_findings(path):
-    """Everything that compliance-checker remarks on, at its strictest."""
-    suite = CheckSuite()
-    with warnings.catch_warnings(action="ignore"):
-        suite.load_all_available_checkers()
-        with suite.load_dataset(str(path)) as dataset:
-            groups, errors = suite.run_all(dataset, ["cf:1.11"])["cf:1.11"]
-    assert groups and not errors
-    return [message for each in groups if each.value[0] < each.value[1] for message in each.msgs]
 
 
 @pytest.fixture(scope="module", params=["submit", "merge", "export"])
