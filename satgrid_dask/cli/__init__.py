@@ -1,6 +1,5 @@
 """The command line. Its modules import the rest of the package only when a command runs."""
 
-import codecs
 import io
 import logging
 import os
@@ -15,12 +14,8 @@ from satgrid_dask.tuning import tune_process
 
 
 def main() -> None:
+    _allow_any_text()
     tune_process()
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            # The C locale says nothing of the terminal, and a drafted config must be UTF-8.
-            is_ascii = codecs.lookup(stream.encoding).name == "ascii"
-            stream.reconfigure(encoding="utf-8" if is_ascii else None, errors="backslashreplace")
     from satgrid_dask.cli.app import app
 
     # A batch system's time limit then tidies up as Ctrl-C does.
@@ -39,6 +34,17 @@ def main() -> None:
         _leave(1, "Error: out of memory. Use fewer workers, or give --memory-limit.")
     except SystemExit as leaving:
         _leave(leaving.code if isinstance(leaving.code, int) else 1 if leaving.code else 0)
+
+
+def _allow_any_text() -> None:
+    """In the C locale, Python and the libraries can neither print a ° nor open a folder Köln."""
+    is_command = os.path.basename(sys.argv[0]) in ("satgrid-dask", "__main__.py")
+    if sys.getfilesystemencoding() == "ascii" and is_command:
+        again = [sys.executable, "-X", "utf8", *sys.orig_argv[1:]]
+        if "utf8" not in sys._xoptions:
+            os.execve(sys.executable, again, {**os.environ, "PYTHONUTF8": "1"})
+    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.encoding.lower() != "utf-8":
+        sys.stdout.reconfigure(errors="backslashreplace")
 
 
 class _Stopped(BaseException):

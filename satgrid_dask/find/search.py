@@ -73,11 +73,13 @@ class Search:
         return members if members and members[0].named_period and not file.named_period else [file]
 
     def _members(self, archive: Match, fields: DateFields) -> list[Match]:
-        found = []
+        # Any other date in an archive's name may be that of the order.
+        is_dated = _match_file(self.parts[-1], archive.name) or product_date(archive.name)
+        found, fallback = [], archive.named_period if is_dated else None
         for path, name, status in zips.members(archive.path):
             own = _match_file(self.parts[-1], name) or {}
             named = self._named_period(name, merge_fields(fields, own))
-            found.append(Match(path, name, status, named or archive.named_period))
+            found.append(Match(path, name, status, named or fallback))
         return found
 
     def _fitting(self, files: list[Match]) -> list[Match]:

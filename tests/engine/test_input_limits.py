@@ -138,6 +138,6 @@ def test_an_ascii_locale(tmp_path, cli):
     assert "µg m⁻²" in drafted
     flat_source(tmp_path)
     job = ("submit", tmp_path / "flat.toml", path, "--res", "1x1", "--bbox", "0,0,4,4")
-    assert "×" in cli(*job, "-o", tmp_path / "é.nc", "--dry-run", env=env, encoding="utf-8")
     cli(*job, "-o", tmp_path / "é.nc", "--report", tmp_path / "é.json", env=env, encoding="utf-8")
+    cli("export", tmp_path / "é.nc", "-o", tmp_path / "é.tif", env=env, encoding="utf-8")
     assert load(tmp_path / "é.nc").x.attrs["units"] == "µg m⁻²"

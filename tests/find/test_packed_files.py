@@ -13,6 +13,7 @@ from flat_files import DEGREE, TIME, corner_series, flat_source, write_flat
 
 import satgrid_dask as sg
 from satgrid_dask.errors import InputError
+from satgrid_dask.find.folders import discover
 from satgrid_dask.read.formats import unpacking
 from satgrid_dask.read.formats.opening import with_file
 
@@ -109,3 +110,11 @@ def test_a_subsetters_file_without_data_is_passed_over(granules, client, extra, 
     with pytest.warns(sg.SatgridWarning, match="no variables"):
         lazy = sg.grid(flat_source(folder, extra), DEGREE, DAYS).compute(scheduler="synchronous")
     assert lazy.x.values[:, 0, 0].tolist() == [1, 4]
+
+
+def test_the_date_of_an_order_is_not_that_of_its_granules(tmp_path, granules):
+    undated = [each.rename(each.with_name(f"{n}.nc")) for n, each in enumerate(granules)]
+    source = flat_source(tmp_path).model_copy(update={"file_pattern": "flat_YYYYMMDD*"})
+    for name, day in {"order_20240101.zip": None, "flat_20210701.zip": 1}.items():
+        found = discover(source, [str(zipped(tmp_path / name, undated))], None).files
+        assert [each.named_period and each.named_period[0].day for each in found] == [day] * 3
