@@ -8,6 +8,7 @@ from typing import Any, Literal, TypeVar, get_args, get_origin
 from satgrid_dask.errors import ConfigError, did_you_mean
 from satgrid_dask.spec.base import Spec
 from satgrid_dask.spec.filters import Filter, parse_filter
+from satgrid_dask.spec.limits import MAX_CONFIG_ENTRIES, MAX_CONFIG_TEXT
 from satgrid_dask.spec.source import RADIUS_UNITS, Geolocation, Source, SourceOptions
 
 Model = TypeVar("Model", bound=Spec)
@@ -28,6 +29,9 @@ def build_source(name: str, tables: dict[str, Any]) -> tuple[Source, list[str]]:
         raise ConfigError(_unknown_key(unknown[0], known, ""))
     if not sections.get("grid"):
         raise ConfigError('[grid] is missing or empty. It lists what to grid: name = "path".')
+    for key, value in sections.items():
+        is_filter = key in _FILTER_SECTIONS and isinstance(value, dict)  # it limits its conditions
+        _check_size(list(value) if is_filter else value, key)
 
     options, warnings = _options({k: v for k, v in sections.items() if k in _OPTION_SECTIONS})
     fields: dict[str, Any] = {"name": name, "options": options, "filters": ()}
@@ -40,6 +44,22 @@ def build_source(name: str, tables: dict[str, Any]) -> tuple[Source, list[str]]:
             field = key.replace("filePattern", "file_pattern")
             fields[field] = _value(value, Source.model_fields[field].annotation, key)
     return Source(**fields), warnings
+
+
+def _check_size(value: Any, place: str) -> None:
+    if isinstance(value, str) and len(value) > MAX_CONFIG_TEXT:
+        raise ConfigError(
+            f"{place} holds a text of {len(value):,} characters; the limit is {MAX_CONFIG_TEXT:,}."
+        )
+    if isinstance(value, list | dict):
+        if len(value) > MAX_CONFIG_ENTRIES:
+            raise ConfigError(
+                f"{place} has {len(value):,} entries; the limit is {MAX_CONFIG_ENTRIES:,}."
+            )
+        for each in value:
+            _check_size(each, place)
+            if isinstance(value, dict):
+                _check_size(value[each], f"{place}.{each}")
 
 
 def _options(sections: dict[str, Any]) -> tuple[SourceOptions, list[str]]:

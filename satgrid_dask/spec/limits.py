@@ -20,3 +20,5 @@ MAX_ZIP_MEMBERS = 100_000
 MAX_HEADER_ITEMS = 200_000  # dimensions, variables and attributes of a NetCDF-3 file
 MAX_FILTER_VALUES = 10_000  # numbers in the conditions of one filter
 MAX_CONFIG_DEPTH = 20
+MAX_CONFIG_ENTRIES = 2000  # of one section or list; a TROPOMI file has 400 variables
+MAX_CONFIG_TEXT = 4096  # characters of a key, path or pattern

@@ -14,6 +14,7 @@ from satgrid_dask.engine.run import plan_job
 from satgrid_dask.errors import ConfigError, InputError
 from satgrid_dask.spec.job import Job, settings_for
 from satgrid_dask.store.staging import Staging
+from satgrid_dask.tools.inspect.summary import inspect_file
 from satgrid_dask.tools.merge.merging import merge_results
 
 POINTS = '[basic]\nlat = "lat"\nlon = "lon"\n[options]\nmethod = "center"\n'
@@ -43,6 +44,9 @@ def plan_of_declared(folder, footprints, layers=1):
 def test_sizes_that_a_small_file_declares(tmp_path, footprints, layers, error, cause):
     with pytest.raises(error, match=cause):
         plan_of_declared(tmp_path, footprints, layers)
+    if layers == 1:
+        with pytest.raises(error, match=cause):
+            inspect_file(str(tmp_path / "declared.nc"))
 
 
 @pytest.mark.parametrize(("layers", "warns"), [(72, False), (2000, True)])
@@ -63,9 +67,13 @@ def test_layers_that_may_not_fit_draw_a_warning(tmp_path, layers, warns):
         ('[filter]\nq = "' + "z" * 990_000 + '"', "filter q = .*none of the forms"),
         ('[filter]\nq = "> ' + "9" * 990_000 + 'z"', "filter q = .*none of the forms"),
         ("[" + "z" * 990_000 + "]", "Unknown key"),
-        ('[options]\nmethod = "' + "z" * 990_000 + '"', "method is"),
+        ('[options]\nmethod = "' + "z" * 990_000 + '"', "options.method holds a text of 990,000"),
+        ('filePattern = "' + "*a" * 100_000 + '"', "filePattern holds a text of 200,000"),
+        ("[filter]\n" + "".join(f"a{n}=1\n" for n in range(9000)), "filter has 9,000 entries"),
+        ("[derive]\n" + "".join(f"a{n}=1\n" for n in range(9000)), "derive has 9,000 entries"),
+        ("where = [" + '"x > 1",' * 9000 + "]", "where has 9,000 entries"),
     ],
-    ids=range(11),
+    ids=range(15),
 )
 def test_outsized_configs_get_a_short_refusal(tmp_path, text, cause):
     (tmp_path / "c.toml").write_text(text + '\n[grid]\nx = "x"' * (text[0] != "{"))
