@@ -7,9 +7,8 @@ from typing import TYPE_CHECKING, Any, TypedDict, Unpack
 
 from satgrid_dask.arguments import in_arguments, naming_arguments
 from satgrid_dask.clusters.choice import ClusterChoice
-from satgrid_dask.clusters.connect import expected_memory_per_thread
-from satgrid_dask.clusters.executors import ClusterExecutor, InlineExecutor
-from satgrid_dask.clusters.launch import current_client, workers_of_caller
+from satgrid_dask.clusters.executors import InlineExecutor
+from satgrid_dask.clusters.launch import current_client, planned_memory, workers_of_caller
 from satgrid_dask.config import loading
 from satgrid_dask.engine.plan import Plan
 from satgrid_dask.engine.report import Report
@@ -149,9 +148,9 @@ def plan(
 ) -> Plan:
     """What `submit` would do, to print or display: files, bins, sectors, tasks and memory."""
     job = _job(source, grid_spec, time_spec, files, options)
-    if client := client or current_client():
-        return plan_job(job, InlineExecutor(), ClusterExecutor(client).memory_per_thread())
-    return plan_job(job, InlineExecutor(), expected_memory_per_thread(ClusterChoice()))
+    backend = job.settings.backend
+    client = client or (None if backend == "sequential" else current_client())
+    return plan_job(job, InlineExecutor(), planned_memory(backend, ClusterChoice(), client))
 
 
 @naming_arguments

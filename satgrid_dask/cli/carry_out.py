@@ -10,9 +10,8 @@ from dask.system import CPU_COUNT
 from satgrid_dask.cli.flags import Running
 from satgrid_dask.cli.progress import progress_bar
 from satgrid_dask.clusters.choice import ClusterChoice
-from satgrid_dask.clusters.connect import expected_memory_per_thread
 from satgrid_dask.clusters.executors import InlineExecutor
-from satgrid_dask.clusters.launch import workers_for
+from satgrid_dask.clusters.launch import planned_memory, workers_for
 from satgrid_dask.engine.report import NothingGridded, Report
 from satgrid_dask.engine.report_file import check_report_file, save_report
 from satgrid_dask.engine.run import plan_job, run_job
@@ -36,7 +35,8 @@ def carry_out(
     choice, report_file = running.choice, running.report
     workers = workers_for(job.settings.backend, choice, keep_going, _announce)
     if running.dry_run:
-        plan = plan_job(job, InlineExecutor(), expected_memory_per_thread(choice), keep_going)
+        memory = planned_memory(job.settings.backend, choice)
+        plan = plan_job(job, InlineExecutor(), memory, keep_going)
         print(*(plan.listing if job.archive.catalog else ()), plan, sep="\n")
         if destination.mode == "resume" and destination.exists:
             print("This is the whole job. --resume will leave out the bins that are up to date.")

@@ -5,7 +5,7 @@ from contextlib import AbstractContextManager, contextmanager, nullcontext
 from typing import TYPE_CHECKING
 
 from satgrid_dask.clusters.choice import ClusterChoice
-from satgrid_dask.clusters.connect import connect
+from satgrid_dask.clusters.connect import connect, expected_memory_per_thread
 from satgrid_dask.clusters.executors import ClusterExecutor, InlineExecutor
 from satgrid_dask.engine.executor import Executor
 from satgrid_dask.errors import ConfigError
@@ -47,6 +47,14 @@ def workers_of_caller(
     elif client := client or current_client():
         return _executor(lambda: nullcontext(client), on_connect)
     return workers_for(backend, ClusterChoice(), keep_going, on_connect)
+
+
+def planned_memory(backend: str, choice: ClusterChoice, client: "Client | None" = None) -> int:
+    """What each thread of the run will have, without starting anything."""
+    if backend != "sequential" and not client:
+        return expected_memory_per_thread(choice)
+    with workers_of_caller(backend, client, False) as executor:
+        return executor.memory_per_thread()
 
 
 def current_client() -> "Client | None":

@@ -15,6 +15,7 @@ from satgrid_dask.arguments import in_arguments
 from satgrid_dask.engine import tasks
 from satgrid_dask.engine.executor import Executor, Key
 from satgrid_dask.engine.graph import GraphBuilder
+from satgrid_dask.engine.in_thread import in_calling_thread
 from satgrid_dask.engine.probe import NO_GUESSES
 from satgrid_dask.engine.run import plan_job
 from satgrid_dask.errors import SatgridWarning
@@ -65,4 +66,7 @@ def lazy_dataset(job: Job, executor: Executor) -> xr.Dataset:
             *plan.grid.along_dims(tuple(heights.values()), tuple(widths.values())),
         )
         arrays[field.name] = da.Array(graph, name, chunks, dtype=np.float32)
+    if job.settings.backend == "sequential":
+        layered = {field.name for field in plan.finaliser.fields if field.layer_dim}
+        return as_dataset(plan.schema, in_calling_thread(arrays, layered, 1 + len(groups.shape)))
     return as_dataset(plan.schema, arrays)
