@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from satgrid_dask.footprints import Footprints, Variable, in_expressions
+from satgrid_dask.read import needs
 from satgrid_dask.read.channels import Channels, units_of
 from satgrid_dask.read.decoding.codec import Codec, text_attribute
 from satgrid_dask.read.decoding.comparing import holds
@@ -26,7 +27,7 @@ from satgrid_dask.read.subsets import check_complete, filters_for
 from satgrid_dask.read.times import local_solar_hours, sounding_times
 from satgrid_dask.spec.filters import LOCAL_SOLAR_TIME
 from satgrid_dask.spec.limits import MAX_FOOTPRINT_DEGREES
-from satgrid_dask.spec.source import RADIUS_UNITS, Source
+from satgrid_dask.spec.source import RADIUS_UNITS
 from satgrid_dask.spec.time import Extent
 
 _PER_DEGREE = {"degrees": 1.0, "km": 111.32, "m": 111_320.0}
@@ -42,7 +43,7 @@ def read_granule(path: str, request: ReadRequest) -> Granule:
     def read(file: File) -> Granule:
         source = request.source
         if request.bbox:
-            file.expect([OUTLINE, str(source.basic.lat), *_paths_of_time(source)])
+            file.expect([OUTLINE, str(source.basic.lat), *needs.times(source)])
         lookup = Lookup(file, source)
         if request.bbox and (outside := ruled_out(lookup, BBox(*request.bbox))):
             count, times = outside
@@ -61,26 +62,13 @@ def read_header(path: str, request: ReadRequest, times: bool, variables: bool) -
     def read(file: File) -> Header:
         extent, lookup = None, Lookup(file, source)
         if times and source.time:
-            file.expect(_paths_of_time(source))
+            file.expect(needs.times(source))
             if not lookup.find(source.time.offset or source.time.variable):
                 check_complete(lookup, path, needs_corners(request))
             extent = _extent(sounding_times(lookup, source.time).read())
         return Header(extent, _Reading(lookup, path, request).variables() if variables else ())
 
     return with_file(path, read)
-
-
-def _paths_of(request: ReadRequest) -> list[str]:
-    source = request.source
-    unused = () if request.uncertainty else source.uncertainty.values()
-    named = [each for each in vars(source.basic).values() if each]
-    places = [path for each in named for path in ([each] if isinstance(each, str) else each)]
-    data = [path for path in source.data_paths() if path not in unused]
-    return [*places, *_paths_of_time(source), *data]
-
-
-def _paths_of_time(source: Source) -> list[str]:
-    return list(filter(None, (source.time.variable, source.time.offset))) if source.time else []
 
 
 def _extent(moments: np.ndarray) -> Extent:
@@ -95,7 +83,7 @@ class _Reading:
         source = request.source
         self._request, self._source = request, source
         self._lookup = lookup
-        lookup.file.expect(_paths_of(request))
+        lookup.file.expect(needs.everything(request))
         self._extent: Extent = None
         check_complete(self._lookup, path, needs_corners(request))
         self._filters = filters_for(self._lookup)
@@ -135,6 +123,7 @@ class _Reading:
         selection = Selection(range(size)[max(first, 0) : max(last, first, 0)])
         self._select_place(selection)
         self._select_time(selection)
+        self._expect(selection, needs.values(self._request) + needs.geometry(self._request))
         self._apply_filters(selection)
         self._expressions.apply_conditions(selection)
         self.channels.select(selection)
@@ -168,15 +157,19 @@ class _Reading:
     def _single(self, key: str, path: str) -> FileField:
         return self._lookup.single(key, path, self._locator.swath, self._locator.transposed)
 
+    def _expect(self, selection: Selection, paths: list[str]) -> None:
+        self._lookup.file.expect_rows(paths, self._locator.swath.shape, selection.rows)
+
     def _select_place(self, selection: Selection) -> None:
         box = BBox(*self._request.bbox) if self._request.bbox else None
-        self._lookup.file.expect(_paths_of(self._request), values=True)
+        self._lookup.file.expect(needs.everything(self._request), values=True)
         if box is not None and box.share_of_globe > _REGIONAL:
             box = None
         points = self._request.geometry == "centres"
         self._locator.narrow(selection, box, 0.0 if points else MAX_FOOTPRINT_DEGREES)
         if box is None:
             return
+        self._expect(selection, needs.geometry(self._request))
         self._carry_geometry(selection)
         at = selection.carried
         if needs_corners(self._request):

@@ -14,6 +14,7 @@ from satgrid_dask.clusters.connect import connect
 from satgrid_dask.clusters.executors import InlineExecutor
 from satgrid_dask.read.formats.opening import with_file
 from satgrid_dask.remote.connections import connection
+from satgrid_dask.remote.copies import PartialCopy
 from satgrid_dask.tools.synthetic import write_orbits
 
 DAYS = sg.TimeSpec("2021-07-01", "2021-07-02", "1d")
@@ -46,6 +47,14 @@ def test_a_region_fetches_its_chunks_and_a_miss_only_headers(serve, orbit, tmp_p
     assert archive.fetched[0] <= 6 and max(each.sent for each in archive.requests) < 150_000
 
 
+def test_the_chunks_of_all_variables_are_asked_for_at_once(serve, orbit, tmp_path, monkeypatch):
+    archive, rounds, plan = serve(orbit.parent), [], PartialCopy._requests
+    monkeypatch.setattr(PartialCopy, "_requests", lambda *a: rounds.append(plan(*a)) or rounds[-1])
+    run(tmp_path / "a.zarr", sg.GridSpec(2), files=[f"{archive.files}/{orbit.name}"])
+    assert sum(end - start for start, end in rounds[-1]) > 0.6 * archive.fetched[1]
+    assert archive.fetched[1] < orbit.stat().st_size
+
+
 def test_many_sectors_fetch_a_file_once(serve, orbit, tmp_path, monkeypatch):
     archive = serve(orbit.parent)
     monkeypatch.setattr(InlineExecutor, "memory_per_thread", lambda self: 1 << 20)
@@ -58,6 +67,24 @@ def test_a_real_header_takes_few_requests(serve, real):
     url = f"{archive.files}/{next(archive.folder.iterdir()).name}"
     assert with_file(url, lambda file: (file.paths(), file.attrs["orbit"]))[1] == 12367
     assert archive.fetched[0] <= 3
+
+
+@pytest.mark.parametrize(
+    ("preset", "folder"),
+    [
+        ("tropomi_ch4", "s5p_ch4"),
+        ("tropomi_ch4_blended", "s5p_ch4_blended"),
+        ("oco2_xco2", "oco2_ltco2"),
+        ("gosat_ch4", "gosat_ch4"),
+        ("modis_aod", "modis_mod04"),
+    ],
+)
+def test_real_files_give_the_same_by_ranges(serve, real, tmp_path, preset, folder):
+    archive, path = serve(real / folder), max((real / folder).iterdir())
+    for name, place in {"a.zarr": path, "b.zarr": f"{archive.files}/{path.name}"}.items():
+        sg.submit(preset, sg.GridSpec(2), files=place, out=tmp_path / name, backend="sequential")
+    assert_same_bits(tmp_path / "a.zarr", tmp_path / "b.zarr")
+    assert archive.fetched[1] <= 1.5 * path.stat().st_size and archive.fetched[0] <= 10
 
 
 def test_the_next_files_are_fetched_meanwhile(serve, orbits, tmp_path):

@@ -23,6 +23,7 @@ Rehearsal = Callable[[IO[bytes], list[Extent]], None]  # given a stream and its 
 
 _BLOCK = 1 << 20
 _HEADER_BYTES = 1 << 17
+_BYTES_FOR_A_REQUEST = 1 << 19  # these arrive in about the time that one takes to begin
 _MOST_AHEAD = 32 << 20
 _MOST_REHEARSALS = 24
 
@@ -78,6 +79,7 @@ class _RemoteBlob(Blob):
         self._copy, self.size = copy, copy.size
         self.stream = _stream(self._read, self.size)
         self.failure: Exception | None = None
+        self._surprises = 0
 
     def prefetch(self, extents: Iterable[Extent]) -> None:
         try:
@@ -105,7 +107,10 @@ class _RemoteBlob(Blob):
         if not self._copy.holds(offset, count):
             # Whoever reads on from the last bytes, as in unpacking, gets ever larger pieces.
             ahead = min(self._copy.held_before(offset), _MOST_AHEAD)
-            self.prefetch([_around(offset, max(count, ahead))])
+            # The rest comes at once when that costs less than such single requests have so far.
+            self._surprises += 1
+            is_cheap = self.size - self._copy.nbytes <= self._surprises * _BYTES_FOR_A_REQUEST
+            self.prefetch([(0, self.size) if is_cheap else _around(offset, max(count, ahead))])
         return self._copy.read(offset, count)
 
 

@@ -141,6 +141,9 @@ class File(ABC):
     def expect(self, paths: Iterable[str], values: bool = False) -> None:  # noqa: B027
         """Say which groups and variables are about to be looked up, or to have `values` read."""
 
+    def expect_rows(self, paths: Iterable[str], swath: tuple[int, ...], rows: Rows) -> None:  # noqa: B027
+        """Say which footprints of a swath of this shape are about to be read from the variables."""
+
     def group_text(self, group: str, name: str) -> str | None:
         """A group's attribute, if it has one of that name that is text."""
         return None

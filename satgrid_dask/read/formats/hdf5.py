@@ -73,6 +73,11 @@ class Hdf5File(File):
         if self.forerunner:
             self.forerunner.headers(paths, values)
 
+    def expect_rows(self, paths: Iterable[str], swath: tuple[int, ...], rows: Rows) -> None:
+        if self.forerunner and len(rows) and swath:
+            found = [self.root[path] for path in paths if path in self.root]
+            self.forerunner.footprints(filter(_is_variable, found), swath, rows)
+
     def group_text(self, group: str, name: str) -> str | None:
         try:
             value = attribute_value(

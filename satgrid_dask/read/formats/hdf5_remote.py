@@ -4,13 +4,16 @@ Left alone it asks for one piece after another, and keeps every other thread out
 while it waits for each.
 """
 
+import math
 from collections.abc import Iterable
 from contextlib import suppress
 from typing import IO, Any
 
 import h5py
+import numpy as np
 
 from satgrid_dask.read.formats.blobs import Blob, Extent
+from satgrid_dask.read.formats.file import Rows, leading_axis
 
 
 class Forerunner:
@@ -38,19 +41,40 @@ class Forerunner:
 
     def values(self, dataset: h5py.Dataset, axis: int, first: int, last: int) -> None:
         """Those from `first` up to `last` along `axis`, before which all axes have length 1."""
-        if not dataset.shape or not dataset.size:
-            return
-        if (chunk := dataset.chunks) is not None:
-            found: list[Any] = []
-            if hasattr(dataset.id, "chunk_iter"):
-                dataset.id.chunk_iter(found.append)
-            inside = [
-                each for each in found if first - chunk[axis] < each.chunk_offset[axis] < last
+        if dataset.shape and dataset.size and first < last:
+            self._blob.prefetch(_extents(dataset, axis, np.arange(first, last)))
+
+    def footprints(
+        self, datasets: Iterable[h5py.Dataset], swath: tuple[int, ...], rows: Rows
+    ) -> None:
+        """The values of these footprints, in those datasets whose first axes are the swath's."""
+        width = math.prod(swath[1:])
+        if isinstance(rows, range):
+            lines = np.arange(rows[0] // width, rows[-1] // width + 1)
+        else:
+            lines = rows // width
+        self._blob.prefetch(
+            [
+                extent
+                for each in datasets
+                if tuple(size for size in each.shape if size != 1)[: len(swath)] == swath
+                for extent in _extents(each, leading_axis(each.shape), lines)
             ]
-            self._blob.prefetch([(each.byte_offset, each.size) for each in inside])
-        elif (offset := dataset.id.get_offset()) is not None:
-            step = dataset.id.get_storage_size() // dataset.shape[axis]
-            self._blob.prefetch([(offset + first * step, (last - first) * step)])
+        )
+
+
+def _extents(dataset: h5py.Dataset, axis: int, lines: np.ndarray) -> list[Extent]:
+    """Where the values at the ascending `lines` of `axis` are stored."""
+    if (chunk := dataset.chunks) is not None:
+        found: list[Any] = []
+        if hasattr(dataset.id, "chunk_iter"):
+            dataset.id.chunk_iter(found.append)
+        tops = set((np.unique(lines // chunk[axis]) * chunk[axis]).tolist())
+        return [(each.byte_offset, each.size) for each in found if each.chunk_offset[axis] in tops]
+    if (offset := dataset.id.get_offset()) is None:
+        return []
+    step, first = dataset.id.get_storage_size() // dataset.shape[axis], int(lines[0])
+    return [(offset + first * step, (int(lines[-1]) + 1 - first) * step)]
 
 
 def _touch(root: h5py.File, path: str, index: bool) -> None:
