@@ -205,10 +205,10 @@ def _refuse_mixed_versions(candidates: Sequence[_Candidate]) -> None:
     """Where names do not show which granules are one, each would count once for each version."""
     versions = defaultdict(set)
     for each in candidates:
-        if granule_part(each.name) is None:
-            versions[each.collection].add(each.item.version)
+        versions[each.collection].add(each.item.version)
+    unclear = {each.collection for each in candidates if granule_part(each.name) is None}
     for collection, found in versions.items():
-        if len(found) > 1:
+        if len(found) > 1 and collection in unclear:
             raise ConfigError(
                 f"{collection} is there in the versions {', '.join(sorted(found))}. "
                 f"Choose one, as in --collection {collection}:{max(found)}."

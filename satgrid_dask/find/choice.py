@@ -12,7 +12,7 @@ from satgrid_dask.spec.archive import Archive
 from satgrid_dask.spec.grid import Bounds
 from satgrid_dask.spec.job import Job
 from satgrid_dask.spec.time import TimeSpec
-from satgrid_dask.storage import is_url
+from satgrid_dask.storage import is_s3, is_url, is_web
 
 _CMR = "https://cmr.earthdata.nasa.gov"
 _CDSE = "https://stac.dataspace.copernicus.eu/v1"
@@ -52,10 +52,22 @@ class _Remote:
         with in_force(self.access):
             found = self.finder.find(time, area)
         access = self.of_files or self.access
+        hosts = {"/".join(file.path.split("/")[:3]) for file in found.files}
         if self.of_files and not self.lent:  # only now are the hosts known
-            hosts = {"/".join(file.path.split("/")[:3]) for file in found.files}
             access = replace(access, credentials=Credentials.here(hosts))
+        access = replace(
+            access, credentials=access.credentials and _needed(access.credentials, hosts)
+        )
         return replace(found, files=tuple(_reached(file, access) for file in found.files))
+
+
+def _needed(credentials: Credentials, hosts: set[str]) -> Credentials:
+    """Workers are sent no secret that is of no use to them."""
+    if not any(map(is_s3, hosts)):
+        credentials = replace(credentials, s3_keys={})
+    if not any(map(is_web, hosts)):
+        credentials = replace(credentials, token=None, login=None, of_host={})
+    return credentials
 
 
 def _reached(file: InputFile, access: Access) -> InputFile:

@@ -84,7 +84,11 @@ def _naming(collection: str, id_key: str) -> dict[str, str]:
 def _item(umm: Any) -> Item:
     """By HTTPS: the links into S3 work only inside one AWS region."""
     stored = umm.get("DataGranule", {}).get("ArchiveAndDistributionInformation", [])
-    urls = [each["URL"] for each in umm.get("RelatedUrls", ()) if each.get("Type") == "GET DATA"]
+    urls = [
+        each["URL"]
+        for each in umm.get("RelatedUrls", ())
+        if each.get("Type") == "GET DATA" and each.get("Subtype") != "OPENDAP DATA"
+    ]
     links = [Link(url, *_size(url, stored), True) for url in urls if not url.startswith("s3:")]
     extent = umm.get("TemporalExtent", {})
     span = extent.get("RangeDateTime", {})

@@ -36,19 +36,21 @@ class Logins:
         if self.is_login_host(url):
             return _basic(credentials.login) or _bearer(credentials.token)
         headers = _basic(credentials.of_host.get(host_of(url))) if is_first_host else {}
-        is_nasas = self._from_cmr or host_of(url).endswith(".nasa.gov")
         is_private = url.startswith("https:") or host_of(url) in _LOOPBACK
         # A signed URL carries its own proof, and is refused if it comes with a second.
         is_signed = "signature=" in urlsplit(url).query.lower()
-        if is_first_host and is_nasas and is_private and not is_signed:
+        if is_first_host and self._is_nasas(url) and is_private and not is_signed:
             headers |= _bearer(credentials.token)
         if is_first_host and not is_signed:
             headers |= _basic(_login_in(asked_for)) | self._headers
         return headers
 
-    def advice(self, is_earthdata: bool) -> str:
+    def _is_nasas(self, url: str) -> bool:
+        return self._from_cmr or host_of(url).endswith(".nasa.gov")
+
+    def advice(self, url: str, is_earthdata: bool = False) -> str:
         credentials = self._credentials
-        if not (is_earthdata or self._from_cmr):
+        if not (is_earthdata or self._is_nasas(url)):
             return "Give a login in .netrc, or a header with --storage-option"
         if credentials.token:
             return "Check EARTHDATA_TOKEN, which may have expired"

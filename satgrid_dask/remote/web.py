@@ -112,7 +112,7 @@ class _Site:
             raise Passing(f"the connection failed ({root_cause(error)})") from None
 
     def refusal(self, url: str, cause: str, is_earthdata: bool = False) -> ArchiveError:
-        advice = self._logins.advice(is_earthdata)
+        advice = self._logins.advice(url, is_earthdata)
         return ArchiveError(f"Cannot read {url}: {cause}. {advice}. {RESUME}")
 
     def _answer(self, url: str, headers: Mapping[str, str], json: Any) -> Response:
@@ -176,7 +176,7 @@ class _Site:
         if status in BUSY:
             raise Passing(cause, answer.headers.get("Retry-After"))
         if status == 403:  # which is also how some archives answer a burst of requests
-            advice = self._logins.advice(False)
+            advice = self._logins.advice(url)
             cause += f". {advice}; or lower --max-connections"
             raise Passing(cause, answer.headers.get("Retry-After"), doubtful=True)
         if status in (404, 410):

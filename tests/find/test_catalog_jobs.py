@@ -1,8 +1,12 @@
 """Whole jobs through catalogues give the bits of the same job on a folder."""
 
 import json
+import re
 
+import geopandas
+import pandas as pd
 import pytest
+import shapely
 from archive_servers import BUCKET
 from flat_files import assert_same_bits, snapshot
 
@@ -63,3 +67,39 @@ def test_across_the_dateline(serve, orbits, tmp_path):
     run(tmp_path / "a.zarr", sg.load_config("tropomi_no2", orbits), grid)
     run(tmp_path / "b.zarr", grid=grid, catalog="cmr")
     assert_same_bits(tmp_path / "a.zarr", tmp_path / "b.zarr")
+
+
+def districts():
+    boxes = [shapely.box(8, 49, 9, 51), shapely.box(9, 49, 10, 51)]
+    return sg.polygon_regions(geopandas.GeoDataFrame(geometry=boxes, crs=4326))
+
+
+def sites_by_the_dateline():
+    places = pd.DataFrame({"name": ["w", "e"], "lat": [0, 2], "lon": [179.5, -179]})
+    return sg.site_regions(places, "200km")
+
+
+TARGETS = {
+    "polygons": districts,
+    "sites": sites_by_the_dateline,
+    "projected": lambda: sg.projected_grid("EPSG:3035", 20_000, (42e5, 28e5, 44e5, 31e5)),
+    "polar": lambda: sg.projected_grid("EPSG:3413", 200_000, (-2e6, -2e6, 2e6, 2e6)),
+}
+
+
+@pytest.mark.parametrize("target", TARGETS)
+def test_the_search_follows_the_targets_reach(serve, orbits, tmp_path, target):
+    serve(orbits)
+    grid = TARGETS[target]()
+    local = run(tmp_path / "a.zarr", sg.load_config("tropomi_no2", orbits), grid)
+    remote = run(tmp_path / "b.zarr", grid=grid, catalog="cdse")
+    assert_same_bits(tmp_path / "a.zarr", tmp_path / "b.zarr")
+    assert remote["footprints"]["gridded"] == local["footprints"]["gridded"] > 0
+    assert remote["files"]["found"] > 25 if target == "polar" else remote["files"]["found"] < 8
+
+
+def test_a_plan_counts_the_files_and_their_size(serve, orbits):
+    serve(orbits)
+    assert re.search(
+        r"\b[2-6] to grid \([\d.]+ [kM]iB", str(sg.plan("tropomi_no2", CITY, DAYS, catalog="cmr"))
+    )

@@ -1,4 +1,5 @@
 import json
+import pickle
 import shutil
 from urllib.parse import urlencode
 
@@ -112,8 +113,15 @@ def test_cmr_is_asked_by_name_and_version_or_by_id(serve, orbits):
     assert by_id["collection_concept_id"] == "C12-GES_DISC"
 
 
-def test_versions_that_names_cannot_tell_apart_are_refused(serve, tmp_path):
-    for name in ("20210701_old", "20210701_new"):
+@pytest.mark.parametrize(
+    "pair",
+    [
+        ("20210701_old", "20210701_new"),
+        ("20210701.MOD04_L2.A2021182.0000.061.2021182131415", "20210701.MOD04_L2.0000.061.NRT"),
+    ],
+)
+def test_versions_that_names_cannot_tell_apart_are_refused(serve, tmp_path, pair):
+    for name in pair:
         write_flat(tmp_path, name, [1])
     edit(
         serve(tmp_path),
@@ -160,6 +168,40 @@ def test_answers_of_something_else(serve, orbits, catalog, path, reply):
     serve(orbits).meddle = lambda request, honest: reply if path in request.path else honest
     with pytest.raises(sg.SatgridError, match=r"127\.0\.0\.1"):
         find(catalog=catalog)
+
+
+@pytest.mark.parametrize("gas", ["no2", "hcho", "ch4", "co", "so2", "o3"])
+def test_copernicus_is_asked_for_both_streams_as_its_api_takes_it(serve, orbits, gas):
+    archive, asked = serve(orbits), job(f"tropomi_{gas}", catalog="cdse")
+    finder_for(asked).find(DAYS, (8, 49, 10, 59))
+    assert [json.loads(each.body) for each in archive.requests if each.method == "POST"] == [
+        {
+            "collections": [f"sentinel-5p-l2-{gas}-{stream}"],
+            "datetime": "2021-06-30T00:00:00Z/2021-07-05T00:00:00Z",
+            "bbox": [6, 48, 12, 60],
+            "limit": 100,
+        }
+        for stream in ("rpro", "offl")
+    ]
+
+
+def test_copernicus_files_lie_behind_its_own_endpoint_unless_one_is_given(monkeypatch):
+    monkeypatch.delenv("SATGRID_CDSE_URL")  # nothing is searched
+    access = finder_for(job(catalog="cdse")).of_files
+    assert access.options == {"endpoint_url": "https://eodata.dataspace.copernicus.eu"}
+    assert (access.connections, access.requests_per_minute) == (4, 2000)
+    mirror = {"endpoint_url": "https://mirror.invalid"}
+    access = finder_for(job(catalog="cdse", storage_options=mirror, max_connections=9)).of_files
+    assert (access.options, access.connections, access.requests_per_minute) == (mirror, 9, None)
+
+
+@pytest.mark.parametrize("assets", ["http", "s3"])
+def test_files_carry_only_the_credentials_that_they_need(serve, orbits, monkeypatch, assets):
+    serve(orbits, assets=assets)
+    for name in ("EARTHDATA_TOKEN", "AWS_ACCESS_KEY_ID", "AWS_SECRET_ACCESS_KEY"):
+        monkeypatch.setenv(name, f"my-{name}")
+    sent = pickle.dumps(find(catalog="cdse").files[0])
+    assert (b"my-AWS" in sent, b"my-EARTHDATA" in sent) == (assets == "s3", assets == "http")
 
 
 def test_boxes():

@@ -1,7 +1,9 @@
 """What servers do wrong, and what a job makes of it."""
 
+import gc
 import itertools
 import os
+import threading
 import time
 from email.utils import formatdate
 
@@ -13,6 +15,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import satgrid_dask as sg
+from satgrid_dask import tuning
+from satgrid_dask.engine import graph
 from satgrid_dask.errors import ArchiveError, InputError
 from satgrid_dask.find import listing
 from satgrid_dask.read.formats.blobs import open_blob
@@ -170,6 +174,28 @@ def test_a_proxy_is_used(serve, folder, monkeypatch):
     assert archive.requests[-1].method == "CONNECT"
 
 
+def test_a_proxy_is_used_for_a_bucket(serve, folder, monkeypatch):
+    archive = serve(folder, assets="s3")
+    for name in ("no_proxy", "NO_PROXY"):
+        monkeypatch.delenv(name, raising=False)
+    monkeypatch.setenv("AWS_ENDPOINT_URL", archive.url["catalog"])
+    monkeypatch.setenv("http_proxy", archive.url["s3"])
+    assert whole(f"s3://{BUCKET}/a.nc") == CONTENT
+    assert not archive.to("catalog")
+
+
+def test_start_ups_timer_leaves_the_collector_off_during_a_read(serve, folder, monkeypatch):
+    timers = []
+    with monkeypatch.context() as patch:
+        patch.setattr(threading.Timer, "start", lambda timer: timers.append(timer))
+        tuning._pause_collector()
+    monkeypatch.setattr(gc, "freeze", lambda: None)
+    with open_blob(f"{serve(folder).files}/a.nc"):
+        timers[0].function()
+        assert not gc.isenabled()
+    assert gc.isenabled()
+
+
 class Days:
     def __init__(self, folder):
         self.folder, self.out = folder / "in", folder / "o.zarr"
@@ -204,6 +230,28 @@ def test_a_refusal_in_mid_job_stops_it_resumably(serve, tmp_path, assets, refusa
     archive.meddle = lambda request, reply: reply
     assert days.run("cdse")["bins"]["kept"] >= 1
     assert corner_series(days.out) == [1, 2, 3]
+
+
+def test_an_outage_in_a_first_run_keeps_the_finished_bins(serve, tmp_path, client, monkeypatch):
+    monkeypatch.setattr(graph, "MOST_FILES", 1)
+    days = Days(tmp_path)
+    archive, marks = serve(days.folder), tmp_path / "o.zarr.partial" / "bins"
+
+    def down_once_a_bin_is_done(request, reply):
+        if "20210703" not in request.path:
+            return reply
+        give_up = time.monotonic() + 60
+        while not list(marks.glob("[0-9]")) and time.monotonic() < give_up:
+            time.sleep(0.01)
+        return Reply(503)
+
+    archive.meddle = down_once_a_bin_is_done
+    period = sg.TimeSpec("2021-07-01", "2021-07-03", "1d")
+    options = {"catalog": "cmr", "collection": "flat", "keep_going": True, "client": client}
+    with pytest.raises(ArchiveError, match=r"503.*--resume|503.*resume=True"):
+        sg.submit(days.source, DEGREE, period, out=days.out, **options)
+    archive.meddle = lambda request, reply: reply
+    assert days.run("cmr")["bins"]["kept"] >= 1 and corner_series(days.out) == [1, 2, 3]
 
 
 def test_a_missing_file_is_the_files_fault(serve, tmp_path):

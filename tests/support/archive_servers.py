@@ -201,6 +201,7 @@ class Archive:
             "EndingDateTime": f"{end.isoformat()}Z",
         }
         size = {"Name": "Not provided", "Size": path.stat().st_size / 2**20, "SizeUnit": "MB"}
+        opendap = f"{self.url['data']}/opendap/{path.name}"
         return {
             "meta": {"concept-id": f"G-{path.name}"},
             "umm": {
@@ -210,6 +211,7 @@ class Archive:
                 "DataGranule": {"ArchiveAndDistributionInformation": [size]},
                 "RelatedUrls": [
                     {"Type": "GET DATA VIA DIRECT ACCESS", "URL": f"s3://{BUCKET}/{path.name}"},
+                    {"Type": "GET DATA", "Subtype": "OPENDAP DATA", "URL": opendap},
                     {"Type": "GET DATA", "URL": f"{self.files}/{path.name}"},
                     {"Type": "VIEW RELATED INFORMATION", "URL": f"{self.files}/guide.h5"},
                 ],
