@@ -109,7 +109,8 @@ def _number(text: str) -> float:
 
 
 def cell_size(text: str) -> tuple[float, float]:
-    values = numbers("--res", re.sub("[xX×]", ",", text), {1: "DEGREES", 2: "DLAT,DLON"})
+    plain = re.sub(r"°|deg(?:rees?)?", "", re.sub("[xX×*]", ",", text))
+    values = numbers("--res", plain, {1: "DEGREES", 2: "DLAT,DLON"})
     if len(values) == 2 and values[0] == 0:
         raise ConfigError(f"--res {text} gives cells of no height. Write decimals with a point.")
     return values[0], values[-1]

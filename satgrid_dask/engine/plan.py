@@ -40,9 +40,8 @@ class Plan:
         self.finaliser = finaliser = finaliser_for(probe.variables, job.settings, min_count)
         groups = self.axis.groups.with_units(partial(_units_of, job, probe))
         self.sectors = choose_sectors(self.grid, finaliser.columns, memory_per_thread, len(groups))
-        self.cautions = self._check_layers(memory_per_thread) or self._check_groups(
-            memory_per_thread
-        )
+        of_memory = self._check_layers(memory_per_thread) or self._check_groups(memory_per_thread)
+        self.cautions = [*outcomes.warnings, *of_memory]
         self.schema = schema_for(
             finaliser.fields, self.grid, self.bins, record_of(job), job.layout, groups
         )

@@ -70,6 +70,7 @@ class Outcomes:
 
     def __init__(self, found: Discovery) -> None:
         self.files, self._passed_over = found.files, found.passed_over
+        self.warnings = found.warnings
         self.skipped: set[int] = set()
         self.units: LateUnits = {}
         self._reports: dict[int, FileReport] = {}

@@ -12,7 +12,7 @@ _COLLAPSED_S5P = re.compile(
 )
 _COMPRESSED = re.compile(r"\.(?:gz|bz2|xz)$", re.IGNORECASE)
 _PACKAGING = re.compile(
-    r"(?:\.(?:nc4?|h5|he5|hdf[45]?|zip|gz|bz2|xz)(?:\.[1-9]\d?)?|\.(?:sub|bak|backup|orig|old)"
+    r"(?:\.(?:nc4?|h5|he5|hdf[45]?|zip|gz|bz2|xz)(?:\.[1-9]\d?)?|\.(?:sub|dap4?|bak|backup|orig|old)"
     r"|_subset(?:ted)?| ?\(\d+\)|(?: -)? copy(?: \d)?|[_.-]copy|~)+$",
     re.IGNORECASE,
 )

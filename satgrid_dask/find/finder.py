@@ -21,6 +21,7 @@ class InputFile:
 class Discovery:
     files: tuple[InputFile, ...]  # sorted by name, each file once
     passed_over: tuple[tuple[str, str], ...] = ()  # path and reason: empty, superseded
+    warnings: tuple[str, ...] = ()
 
 
 class Finder(Protocol):

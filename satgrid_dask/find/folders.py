@@ -4,13 +4,13 @@ import os
 import re
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 
 from satgrid_dask.errors import ConfigError, did_you_mean, some_of
 from satgrid_dask.find import listing, zips
 from satgrid_dask.find.finder import Discovery, InputFile
-from satgrid_dask.find.granule_names import moment_in_name, superseded
+from satgrid_dask.find.granule_names import lookalikes, moment_in_name, superseded
 from satgrid_dask.find.repeats import copies, packed_twins
 from satgrid_dask.find.search import Match, Search
 from satgrid_dask.packing import split_member
@@ -27,7 +27,8 @@ _DAY = timedelta(1)
 _NAMES_SHOWN = 4
 # What lies beside granules, and a pattern that ends in * would take for one.
 _NO_DATA = re.compile(
-    r"\.(?:xml|met|cdl|dmrpp|md5|sha\d*|json|toml|txt|md|log|csv|pdf|png|jpe?g|py|sh|ipynb)$",
+    r"\.(?:xml|met|cdl|dmrpp|md5|sha\d*|json|toml|txt|md|log|csv|pdf|png|jpe?g|py|sh|ipynb|aria2)$"
+    r"|Zone\.Identifier$",
     re.IGNORECASE,
 )
 _IN_A_WORD = re.compile(r"[A-CE-LN-XZ](?:MM|DD)|(?:MM|DD)[A-CE-LN-SU-XZ]")
@@ -42,6 +43,18 @@ class FolderFinder:
     files: Sequence[str]
 
     def find(self, time: TimeSpec, area: Bounds | None) -> Discovery:
+        found = self._within(time)
+        if not (alike := lookalikes(listing.basename(file.path) for file in found.files)):
+            return found
+        one, other = min(alike.items())
+        more = f", and so do {len(alike) - 1:,} more" if len(alike) > 1 else ""
+        warning = (
+            f"{one} and {other} seem to be cuts or versions of one granule{more}. All are gridded, "
+            "so a footprint that is in both counts twice. If they overlap, narrow filePattern."
+        )
+        return replace(found, warnings=(warning,))
+
+    def _within(self, time: TimeSpec) -> Discovery:
         found = discover(self.source, self.files, time.period if time.start and time.stop else None)
         if self.files or bool(time.start) == bool(time.stop):
             return found

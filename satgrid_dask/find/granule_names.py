@@ -2,8 +2,9 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from datetime import datetime, timedelta
+from functools import lru_cache
 from typing import Literal, NamedTuple
 
 from satgrid_dask.find.delivered_names import as_archived, order_number, without_packaging
@@ -23,12 +24,17 @@ _VERSIONED = [
         r"gosat_Lt\w{3}_\d{6}_(?P<version>\d{8}t\d{6})z?",
         r"_s\d{14,15}_e\d{14,15}_c(?P<version>\d{14,15})",
         r"\.\d{8}-S\d{6}-E\d{6}\.\d{6}\.V(?P<version>\d\d)(?P<letter>[A-Z])",
-        r"(?:M[COY]D|VNP|VJ\d)\w+\.A\d{7}\.(?:h\d\dv\d\d\.|\d{4}\.)?(?P<version>\d{3}\.\d{13})",
+        r"(?:M[COY]D|VNP|VJ\d|AER|CLD)\w+\.A\d{7}\.(?:h\d\dv\d\d\.|\d{4}\.)?"
+        r"(?P<version>\d{3}\.\d{13})",
+        r"\d{14}-\w+-L2P_GHRSST-[\w-]+-v(?P<version>[\d.]+-fv\d+\.\d+)",
+        r"SMAP_L\w+_\d{8}T\d{6}_(?P<version>R\d{5}_\d{3})",
+        r"MLS-Aura_L2\w+-\w+_v(?P<version>\d\d-\d\d-c\d\d)_\d{4}d\d{3}",
+        r"GK2_GEMS_L2_\d{8}_\d{4}_\w+?_DPRO_(?:ORI|BIN\w{3})(?P<version>)",
         r"OMI-Aura_L2[\w-]+_(?:(?P<start>\d{4}m\d{4}t\d+)-o\d+|\d{4}m\d{4})"
         r"_v(?P<version>\d+-\d{4}m\d{4}t\d+)",
         r"OMPS-\w+(?:-\w+)?-L2_v(?P<version>[\d.]+)_(?P<start>\d{4}m\d{4}t\d+[-_])o\d+"
         r"_(?P<made>\d{4}m\d{4}t\d+)",
-        r"TEMPO_\w+_L2_(?P<stream>NRT_)?V(?P<version>\d+)_(?P<start>\d{8}T\d{6})Z_S\d+G\d+",
+        r"TEMPO_\w+_L[23]_(?P<stream>NRT_)?V(?P<version>\d+)_(?P<start>\d{8}T\d{6})Z_S\d+(?:G\d+)?",
         r"GOME_[\w-]+_L2_(?P<start>\d{14})_(?P<minutes>\d{3})_METOP._\d{5}_DLR_(?P<version>\d\d)",
         r"(?:UVN|SN5)-[\w+-]+_C_EUMT_(?P<version>\d{14})_\w+?_\d{14}_\d{14}",
         r"(?P<maker>ESACCI|UoL)-GHG-L2-CH4-GOSAT-OCPR-\d{8}-fv(?P<version>\d+(?:\.\d+)*)",
@@ -38,6 +44,7 @@ _VERSIONED = [
 # For names with no end: one orbit or scan number, begun within half of this, is one granule.
 _ASSUMED_MINUTES = 60
 _LONGEST_NRT_MINUTES = 10
+_LONGEST_PASS = timedelta(hours=3)
 # These names hold several dates, or one with a short year.
 _DATED = [
     NamePattern(pattern)
@@ -55,6 +62,10 @@ _DATED = [
         "*S3[AB]_??_2_*_YYYYMMDDT*",
         "*OM[IP]*_YYYYmMMDD*",
         "*GOSAT-SIF-L2-YYMMDD-*",
+        "GOSAT2TFTS2YYYYMMDD*",
+        "GEDI0*_YYYYDOY??????_O*",
+        "YYYYDOY??????_?????_CS_*",
+        "[ASTV]YYYYDOY??????.L[12]*",
     )
 ]
 _DATE = re.compile(
@@ -64,6 +75,10 @@ _DATE = re.compile(
 _SHORT_DATE = re.compile(
     r"(?<![^_.-])(?:\d\d(?:0[1-9]|1[0-2])(?:0[1-9]|[12]\d|3[01])|A?(?:19|20)\d\d[0-3]\d\d)[_.-]"
 )
+_MADE = re.compile(r"[_.-][vVcCpP]$")  # what comes before the date of a version or of production
+_START_AND_END = re.compile(r"(?<!\d)(\d{8}[T_]?\d{6})Z?[_-](\d{8}[T_]?\d{6})(?!\d)")
+_NUMBERS_IN_FRONT = re.compile(r"^(?:\d{5,}_)+")  # shorter ones may number sites or regions
+_ANY_VERSION = re.compile(r"[_.-](?:f?v|ver|version)\d+(?:[._-]\d{1,2}(?!\d))*", re.IGNORECASE)
 _NAMED_END = re.compile(r"_s\d{12,15}_e(\d{8})")
 
 
@@ -89,14 +104,25 @@ def date_in_name(name: str) -> Period | None:
     if known := product_date(name):
         return known
     name = as_archived(name)
-    if (full := _DATE.search(name)) and _SHORT_DATE.search(name, 0, full.start()):
-        return None
+    if full := _DATE.search(name):
+        reach = len(name) if _MADE.search(name, 0, full.start()) else full.start()
+        if _SHORT_DATE.search(name, 0, reach):
+            return None
+        if (span := _START_AND_END.match(name, full.start())) and _is_one_pass(*span.groups()):
+            name = span[1]
     days = {
         period_of({"YYYY": int(year), "MM": int(month), "DD": int(day)})
         for year, _, month, day in _DATE.findall(name)
         if day != "00"
     } - {None}
     return days.pop() if len(days) == 1 else None
+
+
+def _is_one_pass(start: str, end: str) -> bool:
+    try:
+        return timedelta(0) < _moment(end) - _moment(start) < _LONGEST_PASS
+    except ValueError:
+        return False
 
 
 def moment_in_name(name: str, which: Literal["start", "end"]) -> datetime | None:
@@ -118,10 +144,31 @@ def superseded(files: Iterable[tuple[str, str, int]]) -> dict[str, str]:
     """Of files given as path, name and size: those that another replaces, with that one's path."""
     files = list(files)
     replaced = _ordered_again(files) | _renamed_troposif(files)
+    replaced |= _older([each for each in files if each[0] not in replaced], _granule)
+    return {path: replaced.get(newer, newer) for path, newer in replaced.items()}
+
+
+def lookalikes(names: Iterable[str]) -> dict[str, str]:
+    """Names that differ from another only in added words or in what may be a version."""
+    names = list(dict.fromkeys(names))
+    found = _older([(name, name, 0) for name in names], _core)
+    seen: dict[str, str] = {}
+    for name in names:
+        if not _convention(name):
+            stem = _ANY_VERSION.sub("", without_packaging(as_archived(name)))
+            if (first := seen.setdefault(stem, name)) != name and date_in_name(stem):
+                found[name] = first
+    return found
+
+
+def _older(
+    files: list[tuple[str, str, int]], granule: Callable[[re.Match[str]], tuple[str, ...]]
+) -> dict[str, str]:
+    replaced = {}
     granules: dict[tuple[str, ...], list[tuple[re.Match[str], str, int]]] = defaultdict(list)
     for path, name, size in files:
-        if path not in replaced and (match := _convention(name)):
-            granules[_granule(match)].append((match, path, size))
+        if match := _convention(name):
+            granules[granule(match)].append((match, path, size))
     for group in granules.values():
         if len(group) == 1:
             continue
@@ -132,7 +179,7 @@ def superseded(files: Iterable[tuple[str, str, int]]) -> dict[str, str]:
                     replaced[version.path] = newer.path
                 else:
                     kept.append(version)
-    return {path: replaced.get(newer, newer) for path, newer in replaced.items()}
+    return replaced
 
 
 def _renamed_troposif(files: list[tuple[str, str, int]]) -> dict[str, str]:
@@ -162,6 +209,7 @@ def _ordered_again(files: list[tuple[str, str, int]]) -> dict[str, str]:
     }
 
 
+@lru_cache(maxsize=1 << 15)
 def _convention(name: str) -> re.Match[str] | None:
     name = as_archived(name)
     return _S5P.search(name) or next(filter(None, (v.search(name) for v in _VERSIONED)), None)
@@ -179,17 +227,21 @@ def _overlapping(versions: list[_Version]) -> list[list[_Version]]:
 
 
 def _granule(match: re.Match[str]) -> tuple[str, ...]:
-    name = match.string
     # Text that someone added, such as a region, tells different cuts of one granule apart.
-    added = name[: match.start()], without_packaging(name[match.end() :])
+    before = _NUMBERS_IN_FRONT.sub("", match.string[: match.start()])
+    return before, without_packaging(match.string[match.end() :]), *_core(match)
+
+
+def _core(match: re.Match[str]) -> tuple[str, ...]:
     if match.re is _S5P:
-        blended = "BLND" if match["stream"] == "BLND" else ""
-        return *added, match["product"], match["orbit"], blended
+        return match["product"], match["orbit"], "BLND" if match["stream"] == "BLND" else ""
     core = match[0]
     for start, end in sorted(map(match.span, match.groupdict()), reverse=True):
         if start >= 0:
             core = core[: start - match.start()] + core[end - match.start() :]
-    return *added, core
+    # Where the convention is only the name's end, its beginning tells the product.
+    before = "" if core[0].isalnum() else match.string[: match.start()]
+    return _NUMBERS_IN_FRONT.sub("", before), core
 
 
 def _version(match: re.Match[str], path: str, size: int) -> _Version:

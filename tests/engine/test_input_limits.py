@@ -84,7 +84,13 @@ def test_outsized_configs_get_a_short_refusal(tmp_path, text, cause):
 
 @pytest.mark.parametrize(
     ("text", "size"),
-    [("1/12", (1 / 12, 1 / 12)), ("0.5x0.625", (0.5, 0.625)), ("1/2 × 2/3", (0.5, 2 / 3))],
+    [
+        ("1/12", (1 / 12, 1 / 12)),
+        ("0.5x0.625", (0.5, 0.625)),
+        ("1/2 × 2/3", (0.5, 2 / 3)),
+        ("1/12°", (1 / 12, 1 / 12)),
+        ("0.5deg*2deg", (0.5, 2)),
+    ],
 )
 def test_spellings_of_a_cell_size(text, size):
     assert cell_size(text) == size

@@ -35,6 +35,16 @@ def found(folder, names, source=None):
         (f"S5P_OFFL_L2_CH4_{TAIL}_subsetted.nc4", "2019-03-11"),
         ("201203045_pass_20210701.nc", "2021-07-01"),
         ("20210701_pass.nc", "2021-07-01"),
+        ("SM_OPER_MIR_SMUDP2_20210701T235900_20210702T005200_700_001_1.nc", "2021-07-01"),
+        ("JA3_GPN_2PfP198_001_20210701_235900_20210702_005500.nc", "2021-07-01"),
+        ("GEDI02_A_2021182001234_O14444_01_T01234_02_003_02_V002.h5", "2021-07-01"),
+        ("2019182001234_70123_CS_2B-GEOPROF_GRANULE_P1_R05_E08_F03.hdf", "2019-07-01"),
+        ("A2021182000500.L2_LAC_OC.nc", "2021-07-01"),
+        ("GOSAT2TFTS220210701_02SWFPV0200000001.h5", "2021-07-01"),
+        ("pass_20210701_120315.nc", "2021-07-01"),
+        ("month_20210701T000000_20210731T235959.nc", None),
+        ("unknown_v20220309_2021182.nc", None),
+        ("unknown_c20220309_210701.nc", None),
         ("monthly_s202401010000000_e202401312359599.nc", None),
         ("unknown_100301_20200624t080218z.nc", None),
         ("unknown_2010060_20200624.nc", None),
@@ -73,6 +83,14 @@ def test_presets_find_collapsed_underscores(tmp_path, preset, start):
         ["111284681_pass_20210701T0100.nc", "111290002_pass_20210701T0100.nc"],
         [f"2A.GPM.GMI.GPROF.20140304-S175932-E193159.000079.V07{v}.HDF5" for v in "AB"],
         [f"AOD_j01_s202401011200001_e202401011201246_c20240{m}020041400.nc" for m in (1, 2)],
+        [f"12345_{TEMPO.format(3)}", f"20210701_{TEMPO.format(4)}"],
+        [f"1112846810_{TEMPO.format(3)}", f"111284681_111284680_{TEMPO.format(4)}"],
+        [f"S5P_OFFL_L2__CH4____{TAIL}.nc.dap.nc4", f"S5P_RPRO_L2__CH4____{NEWER}.nc"],
+        [f"20210701235000-JPL-L2P_GHRSST-SSTskin-MODIS_A-D-v02.0-fv0{v}.0.nc" for v in (1, 2)],
+        [f"SMAP_L2_SM_P_34273_D_20210701T001234_R18290_00{v}.h5" for v in (1, 2)],
+        [f"MLS-Aura_L2GP-O3_v05-01-c0{v}_2021d043.he5" for v in (1, 2)],
+        [f"AERDB_L2_VIIRS_SNPP.A2021182.0006.00{v}.2023082123456.nc" for v in (1, 2)],
+        [f"TEMPO_HCHO_L3_V0{v}_20250912T210435Z_S012.nc" for v in (3, 4)],
     ],
 )
 def test_one_granule_counts_once_as_its_newest(tmp_path, names):
@@ -85,6 +103,40 @@ def test_one_granule_counts_once_as_its_newest(tmp_path, names):
 def test_dates_and_orbits_are_no_order_numbers(tmp_path, prefixes):
     names = [f"{prefix}_pass_v20230101.nc" for prefix in prefixes]
     assert list(found(tmp_path, names)) == names
+
+
+def test_a_subset_gives_way_to_its_whole_granule_and_sidecars_are_no_data(tmp_path):
+    stem = "GK2_GEMS_L2_20210701_0045_NO2_FW_DPRO_ORI"
+    names = [f"{stem}.nc", f"111284699_{stem}_subsetted.nc4"]
+    names += [f"{stem}.nc:Zone.Identifier", f"{stem}.nc.aria2"]
+    assert list(found(tmp_path, names)) == names[:1]
+
+
+@pytest.mark.parametrize(
+    ("names", "warns"),
+    [
+        ([f"S5P_OFFL_L2__CH4____{TAIL}{cut}.nc" for cut in ("", "_asia")], True),
+        ([f"{cut}S5P_OFFL_L2__CH4____{TAIL}.nc" for cut in ("", "subset_")], True),
+        (["x_20210701_v1.0.nc", "x_20210701_v1.1.nc"], True),
+        (["x_20210701.nc", "111284681_x_20210701_subsetted.nc4"], True),
+        (["x_20210701_v1.nc", "x_20210702_v2.nc"], False),
+        (["x_20210701_h08v04.nc", "x_20210701_h08v05.nc"], False),
+        (["terra/x_20210701.nc", "aqua/x_20210701.nc"], False),
+        ([f"2A.GPM.{each}.20140304-S175932-E193159.000079.V07A.h5" for each in "AB"], False),
+        ([TEMPO.format(3), TEMPO.format(3).replace("0601", "0602")], False),
+    ],
+)
+@pytest.mark.filterwarnings("ignore::satgrid_dask.errors.SatgridWarning")
+def test_what_may_be_one_granule_draws_a_warning(tmp_path, client, names, warns):
+    paths = [tmp_path / name for name in names]
+    for value, path in enumerate(paths):
+        path.parent.mkdir(exist_ok=True)
+        write_flat(tmp_path, "made", [value]).rename(path)
+    report = sg.submit(
+        flat_source(tmp_path), DEGREE, files=paths, out=tmp_path / "o.zarr", client=client
+    )
+    assert corner_series(tmp_path / "o.zarr") == [0.5]
+    assert ["counts twice" in each for each in report["warnings"]] == [True] * warns
 
 
 @pytest.mark.parametrize("start", ["2021-07-02", None])
