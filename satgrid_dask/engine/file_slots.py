@@ -54,6 +54,9 @@ def by_soundings(
             "searched for by name, so the first and last time bins may lack such soundings. "
             "List the files, or widen the range.",
         )
+    if (seen := [each for each in extents.values() if each]) and all(a == b for a, b in seen):
+        named = [files[at].named_period for at in likely if at not in extents]
+        warnings += _of_composites(time, [each[0] for each in (*seen, *named) if each])
     axis = TimeAxis(time)
     of_file = {number: axis.overlapping(period) for number, period in likely.items()}
     of_file |= {at: axis.holding(*each) if each else range(0) for at, each in extents.items()}
@@ -113,13 +116,18 @@ def by_names(asked: TimeSpec, outcomes: Outcomes) -> FileSlots:
             f"{straddling:,} files are named for a month or year that no one time bin holds. "
             "Each went whole into the first bin it overlaps; add [time] to split them.",
         )
-    if new_year := _missed_restart(time, [start for start, _ in periods]):
-        warnings += (
-            f"The files' dates begin again each 1 January, but steps of {time.step} run on through "
-            f"that of {new_year}. The bins after it do not match the files' periods, and one may "
-            "average two of them. Add --restart-yearly to keep them apart.",
-        )
+    warnings += _of_composites(time, [start for start, _ in periods])
     return FileSlots(axis, of_file, {}, warnings)
+
+
+def _of_composites(time: TimeSpec, days: Sequence[datetime]) -> tuple[str, ...]:
+    if not (new_year := _missed_restart(time, days)):
+        return ()
+    return (
+        f"The files' dates begin again each 1 January, but steps of {time.step} run on through "
+        f"that of {new_year}. The bins after it do not match the files' periods, and one may "
+        "average two of them. Add --restart-yearly to keep them apart.",
+    )
 
 
 def _missed_restart(time: TimeSpec, days: Sequence[datetime]) -> int | None:

@@ -40,6 +40,7 @@ T = TypeVar("T")
 GAP, WANTED, KEPT = range(3)
 _DROPPED_IN = {GAP: "outside_time_range", KEPT: "in_unchanged_bins"}
 _SMALL_AREA = 0.05  # of the globe: little of an orbit lies in it
+_POOLING = " If the layers are orbits, set layers_as_footprints = true under [options]."
 _UNITS_OF = "units of the "
 
 
@@ -258,6 +259,8 @@ def _check_variables(context: Context, path: str, variables: Sequence[Variable])
                 raise SatgridError(
                     f"The files differ in the {subject}: {here!r} in {path} but "
                     f"{there[what]!r} in {context.described_by}. Grid them in separate jobs."
+                    + _POOLING
+                    * (what == "number of layers")
                 )
 
 

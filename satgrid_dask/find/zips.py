@@ -40,7 +40,7 @@ def members(path: str) -> list[tuple[str, str, listing.Status]]:
     return [
         (
             member_path(path, each.filename),
-            posixpath.basename(each.filename),
+            posixpath.basename(each.filename.replace("\\", "/")),  # as PowerShell 5 writes them
             listing.Status(False, each.file_size, f"{each.CRC:08x}"),
         )
         for each in found

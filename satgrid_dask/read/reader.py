@@ -23,7 +23,7 @@ from satgrid_dask.read.geolocation.outline import ruled_out
 from satgrid_dask.read.geolocation.providers import check_geometry, locator_for, needs_corners
 from satgrid_dask.read.request import Granule, Header, ReadRequest
 from satgrid_dask.read.selection import Selection
-from satgrid_dask.read.subsets import check_complete, filters_for
+from satgrid_dask.read.subsets import check_complete, check_not_a_placeholder, filters_for
 from satgrid_dask.read.times import local_solar_hours, sounding_times
 from satgrid_dask.spec.filters import LOCAL_SOLAR_TIME
 from satgrid_dask.spec.limits import MAX_FOOTPRINT_DEGREES
@@ -85,6 +85,7 @@ class _Reading:
         self._lookup = lookup
         lookup.file.expect(needs.everything(request))
         self._extent: Extent = None
+        check_not_a_placeholder(lookup)
         check_complete(self._lookup, path, needs_corners(request))
         self._filters = filters_for(self._lookup)
         self._locator = locator_for(self._lookup, path, request)

@@ -3,7 +3,7 @@
 import shlex
 
 from satgrid_dask.read.fields import Lookup
-from satgrid_dask.read.formats.file import Unusable
+from satgrid_dask.read.formats.file import Empty, Unusable
 from satgrid_dask.spec.filters import LOCAL_SOLAR_TIME, Filter
 
 
@@ -16,6 +16,29 @@ def filters_for(lookup: Lookup) -> list[Filter]:
         else:
             kept.append(each)
     return kept
+
+
+def check_not_a_placeholder(lookup: Lookup) -> None:
+    """For "no data", NASA's Level-2 subsetter cuts every axis to one fill value, or to none."""
+    source, gridded = lookup.source, []
+    for path in source.grid.values():
+        if (array := lookup.find(path)) is None or array.size > 1 or array.dtype.kind not in "iuf":
+            return
+        gridded.append(array)
+    corners = source.basic.lat_bnd if isinstance(source.basic.lat_bnd, str) else None
+    place = next(filter(None, map(lookup.find, filter(None, (corners, source.basic.lat)))), None)
+    if place is None or place.size > 1:
+        return
+    if not corners and all(len(each.shape) < 2 for each in (place, *gridded)):
+        return  # a list of points, which is read like any other
+    for array in gridded:
+        codec = lookup.codec(array)
+        if array.size and codec.valid(array.read().reshape(-1).view(codec.dtype)).any():
+            return
+    raise Empty(
+        "The file holds no values. Subsetting services send such files when no data falls in "
+        "the region."
+    )
 
 
 def check_complete(lookup: Lookup, path: str, needs_corners: bool) -> None:

@@ -86,17 +86,18 @@ def test_a_format_1_store_begun_with_an_offset_goes_on_in_utc(tmp_path, start):
 
 def write_composites(folder, days):
     for value, day in enumerate(days, 1):
-        write_flat(folder, day, [value])
+        write_flat(folder, day, [value], times=[f"{day[:4]}-{day[4:6]}-{day[6:]}"])
 
 
 MODIS_DAYS = ["20201218", "20201226", "20210101", "20210109"]  # A2020353, 361, A2021001, 009
 
 
-def test_composites_are_kept_apart_by_a_yearly_restart(tmp_path):
+@pytest.mark.parametrize("extra", ["", TIME])
+def test_composites_are_kept_apart_by_a_yearly_restart(tmp_path, extra):
     write_composites(tmp_path, MODIS_DAYS)
     with pytest.warns(sg.SatgridWarning, match="restart.yearly"):
-        assert corner_series(run(tmp_path, sg.TimeSpec(step="8d"), "")[0]) == [1, 2.5, 4]
-    out, report = run(tmp_path, sg.TimeSpec(step="8d", restart_yearly=True), "")
+        assert corner_series(run(tmp_path, sg.TimeSpec(step="8d"), extra)[0]) == [1, 2.5, 4]
+    out, report = run(tmp_path, sg.TimeSpec(step="8d", restart_yearly=True), extra)
     assert (corner_series(out), report["warnings"]) == ([1, 2, 3, 4], [])
     assert load(out).time.dt.dayofyear.values.tolist() == [353, 361, 1, 9]
 

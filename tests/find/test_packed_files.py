@@ -118,3 +118,27 @@ def test_the_date_of_an_order_is_not_that_of_its_granules(tmp_path, granules):
     for name, day in {"order_20240101.zip": None, "flat_20210701.zip": 1}.items():
         found = discover(source, [str(zipped(tmp_path / name, undated))], None).files
         assert [each.named_period and each.named_period[0].day for each in found] == [day] * 3
+
+
+def test_a_zip_with_the_backslashes_of_windows(tmp_path, granules):
+    with zipfile.ZipFile(tmp_path / "order.zip", "w") as archive:
+        for each in granules:
+            archive.writestr(f"data\\{each.name}", each.read_bytes())
+    source = flat_source(tmp_path)
+    lazy = sg.grid(source, DEGREE, DAYS, backend="sequential")
+    assert lazy.x.values[:, 0, 0].tolist() == [1, 4]
+
+
+@pytest.mark.parametrize("day", ["0630", "0702", "0703"])
+@pytest.mark.parametrize("length", [0, 1])
+def test_a_subsetters_file_with_every_axis_cut_is_passed_over(tmp_path, client, length, day):
+    write_flat(tmp_path, "20210701", [4], times=["2021-07-01"])
+    with netCDF4.Dataset(tmp_path / f"flat_2021{day}.nc", "w") as file:
+        dims = [file.createDimension(name, length) for name in ("sounding", "corner")]
+        for name in ("lat_bnds", "lon_bnds", "x", "time"):
+            file.createVariable(name, "f8", dims[: 1 + ("bnds" in name)], fill_value=-999.0)
+        file["time"].units = "seconds since 1970-01-01"
+    out = tmp_path / "o.zarr"
+    report = sg.submit(flat_source(tmp_path, TIME), DEGREE, DAYS, out=out, client=client)
+    assert corner_series(out)[0] == 4
+    assert ["holds no values" in each["reason"] for each in report["files"]["skipped"]] == [True]

@@ -243,6 +243,20 @@ def test_observations_with_their_own_flags_are_pooled(drafted, tmp_path):
     assert source.options.layers_as_footprints and "are pooled" in warnings
 
 
+def test_an_axis_that_differs_between_files_is_pooled(drafted, tmp_path, client):
+    for day, orbits in ((1, 2), (2, 6)):
+        ozone = np.full((orbits, *made.LAT.shape), float(orbits))
+        made.write(tmp_path / f"data/x_2021070{day}.h5", made.CENTRES | {"ozone": ozone})
+    source, warnings = drafted(tmp_path / "data")
+    assert "2 to 6 values for each place" in warnings
+    keys = {"out": tmp_path / "o.nc", "client": client}
+    as_layers = source.options.model_copy(update={"layers_as_footprints": False})
+    with pytest.raises(sg.SatgridError, match="set layers_as_footprints = true"):
+        sg.submit(source.model_copy(update={"options": as_layers}), sg.GridSpec(10), **keys)
+    sg.submit(source, sg.GridSpec(10), **keys)
+    assert load(tmp_path / "o.nc")["ozone"].mean() == 5
+
+
 def test_the_hint_for_bits_leaves_out_the_faults(real):
     config = inspect_file(str(next((real / "ascat").iterdir()))).config
     bits = 8192 + 65536 + 131072 + 2097152 + 4194304

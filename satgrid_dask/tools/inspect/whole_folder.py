@@ -61,6 +61,7 @@ def widen(draft: Draft, path: str) -> tuple[Neighbours, int]:
     others = _looks(found.sample(but=path), draft)
     _settle_filters(draft, {path: own, **others})
     _settle_corners(draft, path, others)
+    _settle_layers(draft, [path, *others])
     _compare(draft, own, others)
     return found, len(others)
 
@@ -141,6 +142,20 @@ def _settle_corners(draft: Draft, path: str, others: dict[str, _Look]) -> None:
         if not options.get("estimate_corners"):
             options["estimate_corners"] = True
             draft.remarks.append(f"{_name(other)} has no corners, so they are estimated there.")
+
+
+def _settle_layers(draft: Draft, paths: list[str]) -> None:
+    """An axis whose length changes from file to file counts observations, as MAIAC's orbits do."""
+    request, counts = request_for(draft.tables), set()
+    for path in paths if len(paths) > 1 else ():
+        with suppress(InputError):
+            counts.add(read_header(path, request, times=False, variables=True).variables[0].layers)
+    if len(counts) > 1:
+        draft.tables["options"]["layers_as_footprints"] = True
+        draft.remarks.append(
+            f"The files have {min(counts)} to {max(counts)} values for each place, which are "
+            "pooled. If they are layers, remove layers_as_footprints and narrow filePattern."
+        )
 
 
 def _compare(draft: Draft, own: _Look, others: dict[str, _Look]) -> None:
