@@ -29,7 +29,7 @@ $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
 $(VENV)/.for-demo: pyproject.toml constraints.txt | $(BIN)/python
-	$(INSTALL) -e '.[dashboard,geo,plot]'
+	$(INSTALL) -e '.[catalog,dashboard,geo,plot]'
 	$(BIN)/python -m compileall -q satgrid_dask
 	touch $@
 

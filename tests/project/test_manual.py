@@ -10,6 +10,7 @@ import pytest
 import typer
 
 from satgrid_dask.cli.app import app
+from satgrid_dask.tools.synthetic_catalog import serving
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -31,21 +32,32 @@ def commands(page):
 def demo(cli, tmp_path_factory):
     folder = tmp_path_factory.mktemp("demo")
     cli("demo", cwd=folder)
-    assert (folder / "satgrid-demo/no2.png").read_bytes().startswith(b"\x89PNG")
+    for picture in ("no2.png", "districts.png"):
+        assert (folder / "satgrid-demo" / picture).read_bytes().startswith(b"\x89PNG")
     return folder / "satgrid-demo"
 
 
-# test_recipes.py runs the recipes, on each product's own files.
+@pytest.fixture
+def cdse(demo, monkeypatch):
+    with serving(demo / "city") as catalog:
+        monkeypatch.setenv("SATGRID_CDSE_URL", catalog)
+        yield
+
+
+# test_recipes.py and test_comparison.py run their own pages.
 @pytest.mark.parametrize(
-    "page", [page for page in PAGES if page.name != "recipes.md"], ids=lambda page: page.name
+    "page",
+    [page for page in PAGES if page.stem not in ("recipes", "comparison")],
+    ids=lambda page: page.name,
 )
-def test_examples(page, demo, tmp_path):
+def test_examples(page, demo, cdse, tmp_path):
     def run(command, **options):
         done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, **options)
         assert done.returncode == 0, f"{command}\n{done.stdout}{done.stderr}"
 
     (tmp_path / "satgrid-demo").symlink_to(demo)
     (tmp_path / "granule.nc").symlink_to(min(demo.glob("orbits/*.nc")))
+    (tmp_path / "districts.geojson").symlink_to(demo / "districts.geojson")
     for line in commands(page):
         if NOT_RUN.search(line):
             _, name, *words = shlex.split(line, comments=True)
