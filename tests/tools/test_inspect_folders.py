@@ -150,10 +150,11 @@ def test_an_offset_is_added_only_to_a_coarser_time(drafted, tmp_path):
     assert drafted(path)[0].time.offset == "dtime"
 
 
-def test_times_that_cannot_be_read_are_asked_for(drafted, tmp_path):
-    path = made.write(tmp_path / "x_20210701.h5", PLAIN | {"obs_time": made.VALUES})
+@pytest.mark.parametrize("name", ["obs_time", "mjd", "SecondsInDay"])
+def test_times_that_cannot_be_read_are_asked_for(name, drafted, tmp_path):
+    path = made.write(tmp_path / "x_20210701.h5", PLAIN | {name: made.VALUES})
     source, warnings = drafted(path)
-    assert source.time is None and "Does obs_time hold" in warnings
+    assert source.time is None and f"Does {name} hold" in warnings
     assert "Found no time" in drafted(made.write(tmp_path / "a" / "x.h5", PLAIN))[1]
 
 
@@ -224,6 +225,8 @@ def meanings(values, names):
         ("ozone_QA", {"long_name": "Confidence (0= No Confidence, 2= Good, 3= Very Good)"}, "== 3"),
         ("ozone_validity", {"description": "between 0 (no data) and 100"}, "> 50"),
         ("ozone_validity", {"description": "the product's flags"}, None),
+        ("ozone_quality_flag", {"comment": "good data is 1"}, None),
+        ("ozone_quality_flag", {"long_name": "from 0 (worst) to 1 (best)"}, None),
         ("quality_level", {}, None),
         ("quality_level", meanings([0, 1], "red green"), None),
     ],
@@ -232,9 +235,27 @@ def test_filters_follow_the_meanings(flag, attrs, rule, drafted, tmp_path):
     path = made.write(tmp_path / "x_20210701.h5", PLAIN | {flag: (made.FLAG, attrs)})
     source, warnings = drafted(path)
     assert [each.label for each in source.filters] == [f"filter {flag} {rule}"] * bool(rule)
+    assert ("0 is assumed" in warnings) == (rule == "== 0")
     if rule is None:
         assert f"Which values of {flag} are good?" in warnings
         assert "== 0" not in (tmp_path / "draft.toml").read_text()
+
+
+@pytest.mark.parametrize(("best", "rule"), [(1.0, "> 0.5"), (100.0, "> 50")])
+def test_a_qa_value_may_be_a_percentage(best, rule, drafted, tmp_path):
+    path = made.write(tmp_path / "x_20210701.h5", PLAIN | {"qa_value": made.FLAG * best})
+    assert [each.label for each in drafted(path)[0].filters] == [f"filter qa_value {rule}"]
+
+
+def test_another_instrument_with_a_presets_variables_is_asked_about(drafted, tmp_path):
+    methane = made.CENTRES | {"xch4": made.VALUES, "xch4_quality_flag": made.FLAG}
+    assert "same instrument?" in drafted(made.write(tmp_path / "WFMD-20210701.nc", methane))[1]
+
+
+def test_coordinates_that_cannot_be_used_are_not_called_absent(drafted, tmp_path):
+    places = dict.fromkeys(("lat", "lon"), (np.radians(made.LAT), {"units": "radians"}))
+    with pytest.raises(InputError, match="radians"):
+        drafted(made.write(tmp_path / "x.h5", places | {"ozone": made.VALUES}))
 
 
 def test_observations_with_their_own_flags_are_pooled(drafted, tmp_path):

@@ -20,6 +20,7 @@ from satgrid_dask.tools.inspect.geometry import leaf
 from satgrid_dask.tools.inspect.variables import words
 
 _TIMELY = re.compile(r"time|utc", re.IGNORECASE)
+_OTHER_CLOCKS = re.compile(r"\b(?:m?jd\d*|julian|sod|tai\d*|date|epoch|sec\w* (?:of|in) day)\b")
 _OFFSET = re.compile(r"dtime|delta|offset|elapsed|difference|relative|reference|since|after")
 _NO_OFFSET = re.compile(r"local|solar|length|duration|exposure|integration|dtime from|analysis")
 _YEAR = re.compile(r"(.*?)(?:year|yr)", re.IGNORECASE)
@@ -138,7 +139,7 @@ def _unread(arrays: list[Array], swath: Swath, single: Clock | None) -> Iterator
         each.path
         for each in arrays
         if each.size > 1
-        and _TIMELY.search(leaf(each))
+        and (_TIMELY.search(leaf(each)) or _OTHER_CLOCKS.search(words(leaf(each))))
         and not _NO_OFFSET.search(words(leaf(each)))
         and not re.search(r"view|day ?time|night", words(leaf(each)))
         and try_fit(each, swath)

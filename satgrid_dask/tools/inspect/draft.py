@@ -53,6 +53,11 @@ def draft_config(file: File, name: str) -> Draft:
     filters = {path: rule for path, rule in rules.items() if path in data}
     filters = filters or _own_filters(main, data, remarks)
     options = _options(position, preset if by_name or follows else {}, grid)
+    if "radius" in options and not by_name:
+        remarks.append(
+            f"The variables are those of the preset {preset_name}, though the name is not. Its "
+            "radius is used. Is this the same instrument?"
+        )
     if _repeats(main, swath, filters, data) and not options.get("layers_as_footprints"):
         options["layers_as_footprints"] = True
         remarks.append(
@@ -148,6 +153,12 @@ def _own_filters(main: Array, data: dict[str, Array], remarks: list[str]) -> dic
             f"No quality filter is set, so bad footprints are gridded too. Which values of "
             f"{some_of(flags, 3)} are good? The product's guide says; set them under [filter]."
         )
+    remarks += [
+        f"The file does not say which values of {leaf(data[path])} are good, and 0 is assumed. "
+        "Is that right?"
+        for path in filters
+        if quality.is_assumed(data[path])
+    ]
     return filters
 
 

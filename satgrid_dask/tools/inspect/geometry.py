@@ -60,9 +60,12 @@ def place(file: File, name: str, numeric: list[Array]) -> Position:
                 return Position(swath, basic, {}, "with corners", (), coordinates)
             others = coordinates | _placed_otherwise(file, basic, centres, data)
             return Position(swath, *_outline(file, basic, sample, corners), others)
-    for lat, _ in pairs:  # what is past a limit would seem to be absent
-        Lookup(file, Source(grid={"v": lat.path})).array("", lat.path)
-    return _tile(file, name, data)
+    try:
+        return _tile(file, name, data)
+    except Unusable:
+        if centres and data:  # they may be past a limit, or in radians: say that instead
+            _locator(file, centres[0], max(data, key=lambda each: each.size)).centres(range(0))
+        raise
 
 
 def _placed_otherwise(

@@ -11,6 +11,7 @@ from satgrid_dask.tools.inspect.geometry import leaf
 from satgrid_dask.tools.inspect.variables import SPECIES, is_flag, words
 
 _GENERAL = ("qa_value", "main_data_quality_flag", "Mandatory_Quality_Flag")
+_TOLD = ("long_name", "description", "comment")
 _QUALITY = re.compile(r"qual|\bq[acf]\b|reliab|validity|confidence")
 _BAD = re.compile(
     r"\b(?:no|not|non|bad|poor|low|worst|suspect|suspicious|marginal|probably|cloudy|fill|missing"
@@ -60,12 +61,22 @@ def _rule(flag: Array, main: Array) -> str | None:
     if (condition := _hint(flag).condition) or _meanings(flag):
         return condition
     zero_is_good = ("main_data_quality_flag", f"{leaf(main)}_quality_flag")
-    return "== 0" if leaf(flag) in zero_is_good else None
+    told = words(" ".join(text_attribute(flag, key) for key in _TOLD))
+    explains_otherwise = re.search(r"\b[1-9]\b", told) and re.search(r"good|best|bad|worst", told)
+    return "== 0" if leaf(flag) in zero_is_good and not explains_otherwise else None
+
+
+def is_assumed(flag: Array) -> bool:
+    """Whether a filter on it rests on custom alone."""
+    return _hint(flag).condition is None
 
 
 def _hint(flag: Array) -> Hint:
     if leaf(flag) == "qa_value" or _is_percent(flag):
-        whole = flag.dtype.kind != "f" and attribute(flag, "scale_factor") is None
+        whole = attribute(flag, "scale_factor") is None and (
+            flag.dtype.kind != "f"
+            or bool((((values := flag.read()) > 1.5) & (values <= 100)).any())
+        )
         least = 75 if re.search(r"tropospheric_NO2", leaf(flag)) else 50
         return Hint(f"> {least if whole else least / 100}", "higher is better")
     masks = attribute(flag, "flag_masks")
@@ -93,7 +104,7 @@ def _is_percent(flag: Array) -> bool:
 def _meanings(flag: Array) -> dict[int, str]:
     if declared := _paired(attribute(flag, "flag_values"), flag):
         return declared
-    for key in ("long_name", "description", "comment"):
+    for key in _TOLD:
         text = text_attribute(flag, key)[:2000]
         if len(found := _LEGEND.findall(text)) > 1 and not re.search(r"\bbits?\b", text, re.I):
             return {int(value): meaning.strip() for value, meaning in found}
