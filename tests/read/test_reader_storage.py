@@ -87,6 +87,12 @@ def test_netcdf3_written_as_a_stream(tmp_path, kind, names):
         stored(path)
 
 
+def test_netcdf3_text_along_no_records(tmp_path):
+    with netCDF4.Dataset(path := tmp_path / "a.nc", "w", format="NETCDF3_CLASSIC") as root:
+        root.createVariable("a", "S1", root.createDimension("n", None).name)
+    assert stored(path) == ""
+
+
 @pytest.mark.parametrize("written", [0, 1, 1500])
 @pytest.mark.parametrize(("dtype", "fill"), [("f4", None), ("i2", -5), ("u1", None)])
 def test_records_that_were_never_written_are_fill(tmp_path, written, dtype, fill):

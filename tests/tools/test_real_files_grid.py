@@ -187,6 +187,7 @@ SLANT = "NO2_slant_column_number_density", "tropospheric_NO2_column_number_densi
     [
         ("modis_aod", "modis_mod04", "*", mod04),
         ("ghrsst_sst", "ghrsst", "*VIIRS*", READINGS["ghrsst"]),
+        ("tropomi_no2", "s5p_no2_nocorners", None, NO2),
         ("harp_no2_slant", "harp_format", None, netcdf(*SLANT, lambda validity: validity > 75)),
         (
             "tropomi_so2",

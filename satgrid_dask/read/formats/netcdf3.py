@@ -173,6 +173,8 @@ class Netcdf3Array(Array):
 
     def _read(self, axis: int, first: int, last: int) -> np.ndarray:
         entry = self._entry
+        if self._is_text and entry.shape == (0,):  # its letters are records, and there are none
+            return np.array([""], object)
         if not self.shape:
             first, last = 0, math.prod(entry.shape)
         step = math.prod(entry.shape[axis + 1 :]) * entry.dtype.itemsize
