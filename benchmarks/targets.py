@@ -40,7 +40,9 @@ def ten_times_the_regions(states: np.ndarray) -> np.ndarray:
     strips = []
     for state in states:
         edges = np.quantile(np.unique(shapely.get_coordinates(state)[:, 0]), np.linspace(0, 1, 11))
-        strips += list(shapely.intersection(state, shapely.box(edges[:-1], -90, edges[1:], 90)))
+        for strip in shapely.intersection(state, shapely.box(edges[:-1], -90, edges[1:], 90)):
+            parts = shapely.get_parts(strip)
+            strips.append(shapely.multipolygons(parts[shapely.area(parts) > 0]))
     return np.array(strips)
 
 

@@ -1,7 +1,6 @@
 """Cells of one size in the plane of a map projection, or in rotated latitude and longitude."""
 
 import math
-import warnings
 from functools import lru_cache, partial
 from typing import Any
 
@@ -19,6 +18,7 @@ from satgrid_dask.grids.axes import (
 from satgrid_dask.grids.degrees import arc_around, degree_attrs
 from satgrid_dask.grids.flattening import GRID_SPAN, Plane, place_in_plane
 from satgrid_dask.grids.grid import Coordinate, Factors, Grid, Painter
+from satgrid_dask.grids.grid_mappings import mapping_of
 from satgrid_dask.grids.projection import crs_from, to_degrees, to_plane
 from satgrid_dask.kernels.boxes import frame_of
 from satgrid_dask.kernels.placement import Placement
@@ -44,7 +44,8 @@ class ProjectedGrid(Grid):
         self._plane = self._plane_of(crs)
         self.kind = "a rotated latitude/longitude grid" if self._in_degrees else "a projected grid"
         self.wraps = self._in_degrees and spec.cols * spec.dx > 360 - 1e-6
-        self.cells_in_words = f"{' × '.join(dict.fromkeys(self._sides()))} cells"
+        sides = " × ".join(dict.fromkeys(self._sides()))
+        self.cells_in_words = f"{sides} cells" + " of a rotated grid" * self._in_degrees
         self._name = crs.name if crs.name != "unknown" else crs.coordinate_operation.method_name
         sizes = {"cell size": (spec.dy, spec.dx), "box": self.bounds(self.whole)}
         self.traits = {name: [round(each, 6) for each in sizes[name]] for name in sizes}
@@ -81,14 +82,18 @@ class ProjectedGrid(Grid):
             *cell_axis("x", x, x_edges, self._axis_attrs("x", "longitude")),
             Coordinate("lat", self.dims, lat, degree_attrs("lat"), is_derived=True),
             Coordinate("lon", self.dims, lon, degree_attrs("lon"), is_derived=True),
-            Coordinate("crs", (), np.array(0, np.int32), _grid_mapping(self.crs)),
+            Coordinate(
+                "crs", (), np.array(0, np.int32), mapping_of(self.crs, self.bounds(self.whole))
+            ),
         ]
 
     def _axis_attrs(self, axis: str, rotated: str) -> dict[str, Any]:
         name = f"grid_{rotated}" if self._in_degrees else f"projection_{axis}_coordinate"
         units = "degrees" if self._in_degrees else _units(self._metres)
-        long_name = name.replace("_", " ")
-        return {"standard_name": name, "long_name": long_name, "units": units, "axis": axis.upper()}
+        attrs = {"standard_name": name, "long_name": name.replace("_", " "), "units": units}
+        # GDAL takes an X axis that is not in metres for longitude, and 240 km for -120.
+        misread = units not in ("m", "degrees") and 180 - self.spec.dx < self.spec.west < 360
+        return attrs if misread else {**attrs, "axis": axis.upper()}
 
     def place(self, footprints: Footprints, settings: Settings) -> tuple[Placement, dict[str, int]]:
         spec, plane, unit = self.spec, self._plane, self._plane.unit
@@ -168,16 +173,6 @@ def _degrees_of_centres(spec: ProjectedSpec) -> tuple[np.ndarray, np.ndarray]:
     lon[off_map] = lat[off_map] = np.nan
     lon.flags.writeable = lat.flags.writeable = False
     return lon, lat
-
-
-@lru_cache(maxsize=8)
-def _grid_mapping(text: str) -> dict[str, Any]:
-    with warnings.catch_warnings(action="ignore"):  # of parameters that only crs_wkt can state
-        attrs = crs_from(text).to_cf()
-    if attrs.get("grid_mapping_name") == "polar_stereographic" and "standard_parallel" in attrs:
-        attrs["latitude_of_projection_origin"] = math.copysign(90, attrs["standard_parallel"])
-    plain = {key: np.asarray(value).tolist() for key, value in attrs.items()}
-    return {"long_name": "coordinate reference system", **plain}
 
 
 @lru_cache(maxsize=256)

@@ -8,6 +8,9 @@ from typing import Any
 import numpy as np
 
 from satgrid_dask.errors import ConfigError, require
+from satgrid_dask.spec.grid import Bounds
+
+_METRE = 1e-5  # degrees
 
 
 def crs_from(given: Any, what: str = "--crs") -> Any:
@@ -38,6 +41,28 @@ def to_plane(crs: str, lon: Any, lat: Any, past_cut: bool = False) -> tuple[np.n
 def to_degrees(crs: str, x: Any, y: Any, past_cut: bool = False) -> tuple[np.ndarray, np.ndarray]:
     with _offline():
         return _transformer(crs, "EPSG:4326", past_cut).transform(x, y)
+
+
+def same_places(crs: Any, other: Any, bounds: Bounds, scale: float = 1.0) -> bool:
+    """Whether points of `bounds` lie in `crs` where `scale` times them lie in `other`.
+
+    Each is taken on its own datum, so this compares the projections alone.
+    """
+    west, south, east, north = bounds
+    x, y = np.meshgrid(np.linspace(west, east, 21), np.linspace(south, north, 21))
+    with _offline(), np.errstate(invalid="ignore"):
+        (lon, lat), theirs = _unprojected(crs, x, y), _unprojected(other, x * scale, y * scale)
+        across = ((lon - theirs[0] + 180) % 360 - 180) * np.cos(np.radians(lat))
+        return bool((np.hypot(across, lat - theirs[1])[np.isfinite(lon + lat)] < _METRE).all())
+
+
+def _unprojected(crs: Any, x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    crs = crs.source_crs if crs.is_bound else crs
+    base = crs.source_crs or crs
+    lon, lat = _transformer(crs.to_wkt(), base.to_wkt(), False).transform(x, y)
+    degrees = np.degrees(base.axis_info[0].unit_conversion_factor)
+    meridian = base.prime_meridian.longitude * base.prime_meridian.unit_conversion_factor
+    return lon * degrees + np.degrees(meridian), lat * degrees
 
 
 @lru_cache(maxsize=16)

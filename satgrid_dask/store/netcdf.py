@@ -55,7 +55,7 @@ def _header(schema: Schema) -> bytes:
             root.setncatts(schema.stored_attrs())
             for axis in schema.coordinates():
                 _add_dimensions(root, axis.dims, axis.values.shape)
-                if axis.values.dtype.kind == "U" and axis.name in schema.groups.dims:
+                if axis.values.dtype.kind == "U":
                     variable = _add_letters(root, axis)
                 else:
                     variable = root.createVariable(axis.name, axis.values.dtype, axis.dims)
@@ -84,7 +84,8 @@ def _header(schema: Schema) -> bytes:
 
 def _add_letters(root: Any, axis: Coordinate) -> Any:
     """Labels as rows of characters, since CDO stops at an axis of NetCDF-4 strings."""
-    letters = root.createDimension(f"{axis.name}_letters", max(map(len, axis.values)))
+    longest = max(len(each.encode()) for each in axis.values)
+    letters = root.createDimension(f"{axis.name}_letters", longest)
     variable = root.createVariable(axis.name, "S1", (*axis.dims, letters.name))
     variable.setncattr("_Encoding", "utf-8")
     return variable

@@ -5,8 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from satgrid_dask.errors import ConfigError, require, some_of
+from satgrid_dask.errors import ConfigError, some_of
 from satgrid_dask.grids.axes import centres_and_edges
+from satgrid_dask.grids.grid_mappings import crs_of
 from satgrid_dask.grids.projection import crs_from, to_plane
 from satgrid_dask.spec.targets import ProjectedSpec, TargetSpec
 from satgrid_dask.targets.axes import Axis, axis_of, rectilinear_spec
@@ -26,6 +27,7 @@ _NAMES = {
 }
 _TOWARDS = {"lat": ("north", "n"), "lon": ("east", "e")}
 _METRES = {"m": 1.0, "metre": 1.0, "meter": 1.0, "km": 1e3, "kilometre": 1e3, "kilometer": 1e3}
+_METRES |= {"ft": 0.3048, "foot": 0.3048, "feet": 0.3048, "us_survey_foot": 1200 / 3937}
 _FURTHEST = 0.1  # of a cell, between a file's own centres and ours
 
 
@@ -41,7 +43,7 @@ def cf_grid(arrays: Mapping[str, Array]) -> TargetSpec:
     is_plain = mapping and mapping.get("grid_mapping_name") == "latitude_longitude"
     if mapping is None or (is_plain and "WGS 84" in str(mapping.get("crs_wkt", "WGS 84"))):
         crs = None
-    elif not is_unrotated(crs := _crs(mapping)):
+    elif not is_unrotated(crs := crs_of(mapping, (x and _metres(arrays[x])) or 1.0)):
         return _projected(arrays, crs, x or lon, y or lat)
     if mapping:
         lon, lat = lon or x, lat or y
@@ -108,16 +110,6 @@ def _grid_mapping(arrays: Mapping[str, Array]) -> Mapping[str, Any] | None:
     return arrays[found[0]].attrs if found else None
 
 
-def _crs(mapping: Mapping[str, Any]) -> Any:
-    require("geo", "A projected template", "pyproj")
-    import pyproj
-
-    try:
-        return crs_from(pyproj.CRS.from_cf(dict(mapping)), "its grid mapping")
-    except (pyproj.exceptions.CRSError, KeyError, TypeError, ValueError) as error:
-        raise ConfigError(f"its grid mapping is not understood ({error}).") from None
-
-
 def _axis(arrays: Mapping[str, Array], name: str, kind: str = "", scale: float = 1.0) -> Axis:
     candidates = (str(arrays[name].attrs.get("bounds")), f"{name}_bnds", f"{name}_bounds")
     bounds = next((arrays[each].read() * scale for each in candidates if each in arrays), None)
@@ -152,15 +144,24 @@ def _check_own_centres(arrays: Mapping[str, Array], spec: ProjectedSpec, x: str,
         check_centres(spec, arrays[lon].read()[order], arrays[lat].read()[order], names)
 
 
+def _units(axis: Array) -> str:
+    return str(axis.attrs.get("units", "")).strip().lower()
+
+
+def _metres(axis: Array) -> float | None:
+    factor, _, unit = _units(axis).rpartition(" ")
+    metres = _METRES.get(unit.removesuffix("s"))
+    is_number = not factor or factor.replace(".", "", 1).isdigit()
+    return metres * float(factor or 1) if metres and is_number else None
+
+
 def _scale(arrays: Mapping[str, Array], name: str, crs: Any) -> float:
     """From the axis's units to the CRS's."""
-    units = str(arrays[name].attrs.get("units", "")).strip().lower()
+    units, own = _units(arrays[name]), crs.axis_info[0]
     if not units or (crs.is_geographic and units.startswith("degree")):
         return 1.0
-    own, (factor, _, unit) = crs.axis_info[0], units.rpartition(" ")
-    metres = _METRES.get(unit.removesuffix("s"))
-    if crs.is_projected and metres and (not factor or factor.replace(".", "", 1).isdigit()):
-        scale = metres * float(factor or 1) / own.unit_conversion_factor
+    if crs.is_projected and (metres := _metres(arrays[name])):
+        scale = metres / own.unit_conversion_factor
         return 1.0 if abs(scale - 1) < 1e-9 else scale
     if units.replace("_", " ") == own.unit_name.lower():
         return 1.0

@@ -52,8 +52,8 @@ def _crs(number: Callable[[str], float]) -> Any:
     if kind == _UTM:
         if not 1 <= abs(alpha) <= 60:
             raise ConfigError(f"P_ALP is {alpha:g}, which is no UTM zone.")
-        # A micrometre off, or PROJ would take it for its own utm, which refuses a sphere.
-        origin = f"+x_0={500_000.000001 - x_centre} +y_0={10_000_000 * (alpha < 0) - y_centre}"
+        # 2 mm off, or PROJ and GDAL would take it for their own utm, which refuses a sphere.
+        origin = f"+x_0={500_000.002 - x_centre} +y_0={10_000_000 * (alpha < 0) - y_centre}"
         return crs_from(f"+proj=tmerc +lon_0={6 * abs(alpha) - 183} +k=0.9996 {origin} {SPHERE}")
     side = math.copysign(1, alpha)
     cone = f"+lat_1={alpha} +lat_2={beta} +lat_0={y_centre}"

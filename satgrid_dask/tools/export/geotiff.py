@@ -15,6 +15,8 @@ from rasterio.transform import Affine
 
 from satgrid_dask.engine.dispatch import Progress
 from satgrid_dask.errors import ConfigError, OutputError
+from satgrid_dask.grids.grid import Grid
+from satgrid_dask.grids.projection import crs_from, same_places
 from satgrid_dask.spec.grid import Window
 from satgrid_dask.store.schema import JOB_ATTRIBUTE, Gridded
 from satgrid_dask.store.stored import Result
@@ -70,6 +72,7 @@ def write_geotiff(
     with environment, drafted(out, result, overwrite, _software_of) as draft, bar as progress:
         plain = f"{draft}.plain"  # GDAL makes a COG only as a copy
         try:
+            _check_crs(result.schema.grid)
             _write_plain(result, bands, plain, progress)
             rasterio.shutil.copy(
                 plain,
@@ -85,6 +88,20 @@ def write_geotiff(
             raise OutputError(f"Cannot write {out}: {error.__cause__ or error}") from None
     names = ", ".join(dict.fromkeys(band.variable.name for band in bands))
     return {"Bands": f"{len(bands):,} of {names}", "Output": out}
+
+
+def _check_crs(grid: Grid) -> None:
+    """GDAL drops or changes, without a word, a projection that GeoTIFF's keys cannot state."""
+    grid.corner_and_cell()
+    if grid.crs == "EPSG:4326":
+        return
+    with rasterio.MemoryFile() as file:
+        place = {"crs": grid.crs, "transform": Affine.scale(2, -2)}
+        file.open("GTiff", 1, 1, 1, dtype="uint8", **place).close()
+        with file.open() as image:
+            kept = image.crs and crs_from(image.crs.to_wkt(version="WKT2_2019"))
+    if not (kept and same_places(crs_from(grid.crs), kept, grid.bounds(grid.whole))):
+        raise ConfigError(f"GeoTIFF cannot state the projection of {grid}. Export it to .nc.")
 
 
 def _write_plain(

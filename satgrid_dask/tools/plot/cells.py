@@ -31,7 +31,8 @@ class Painter:
         self._scale: dict = {"cmap": colours.cmap, "norm": Normalize(*colours.get_clim())}
         self._points_across = axes.bbox.width / axes.figure.dpi * 72
         # The halo keeps the coast visible where the colours are unlike the map's average.
-        self._pen = ("white", INK) if _is_dark(colours.to_rgba(view.pixels)) else (INK, "white")
+        is_dark = np.median(_lightness(colours.to_rgba(view.pixels))) < 0.5
+        self._pen = ("white", INK) if is_dark else (INK, "white")
         self.enlarged = False
 
     def image(self, bounds: Bounds) -> None:
@@ -56,11 +57,12 @@ class Painter:
         order = np.argsort(-areas, kind="stable")  # small regions on top of large ones
         whole = [Path.make_compound_path(*paths[firsts[at] : firsts[at + 1]]) for at in order]
         faces = np.where(np.isfinite(values)[:, None], self._colours.to_rgba(values), 0)[order]
+        edges = np.where(_lightness(faces) < 0.35, "#b0b0b0", INK).tolist()
         width = 0.3 if len(values) < _MOST_OUTLINED else 0
         for turn in range(-720, 721, 360):
             if boxes[:, 0].min() + turn < east and boxes[:, 1].max() + turn > west:
                 moved = [Path(each.vertices + np.array([turn, 0]), each.codes) for each in whole]
-                drawn = PathCollection(moved, facecolors=faces, edgecolors=INK, linewidths=width)
+                drawn = PathCollection(moved, facecolors=faces, edgecolors=edges, linewidths=width)
                 self._axes.add_collection(drawn).set_zorder(1.5)
         tiny = np.sqrt(areas) / (east - west) * self._points_across < _SPOT_POINTS
         # Among many districts, spots would hide their neighbours.
@@ -107,6 +109,5 @@ def _paths(outlines: Outlines) -> list[Path]:
     return [Path(points[start:end], closed=True) for start, end in pairwise(outlines.ring_starts)]
 
 
-def _is_dark(colours: np.ndarray) -> bool:
-    lightness = np.where(colours[..., 3] > 0, colours[..., :3] @ (0.3, 0.6, 0.1), 1.0)
-    return np.median(lightness) < 0.5
+def _lightness(colours: np.ndarray) -> np.ndarray:
+    return np.where(colours[..., 3] > 0, colours[..., :3] @ (0.3, 0.6, 0.1), 1.0)
