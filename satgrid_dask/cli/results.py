@@ -75,7 +75,8 @@ def merge(
         ),
     ] = None,
     res: Annotated[
-        str | None, valued("DEG|DLAT,DLON", "A whole multiple of the inputs' cell size.")
+        str | None,
+        valued("SIZE|DY,DX", "A whole multiple of the inputs' cell size, such as 1 or 36km."),
     ] = None,
     overwrite: flags.Overwrite = False,
 ) -> None:
@@ -92,7 +93,8 @@ def merge(
     from satgrid_dask.cli.progress import progress_bar
     from satgrid_dask.tools.merge.merging import merge_results
 
-    cell = None if res is None else flags.cell_size(res)
+    is_length = res is not None and res.rstrip()[-1:].isalpha()
+    cell = res if res is None or is_length else flags.cell_size(res)
     lines = merge_results(
         sources, out, step=step, cell=cell, overwrite=overwrite, bar=progress_bar()
     )

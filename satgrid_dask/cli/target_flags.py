@@ -1,5 +1,7 @@
 """The flags that say what to grid onto."""
 
+import sys
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Annotated
 
@@ -26,6 +28,22 @@ _COMPANIONS = {
 def _if_given(context: Context, parameter: CallbackParam, value: str) -> str | None:
     source = context.get_parameter_source(str(parameter.name))
     return None if source and source.name == "DEFAULT" else value
+
+
+def _import_pyogrio_alone() -> None:
+    """It would load the libraries of data frames, for a third of a small job's time.
+
+    Its own `read_dataframe` then fails, so this is for the command's process only.
+    """
+    hidden = [] if "pandas" in sys.modules else ["geopandas", "pandas", "pyarrow"]
+    hidden = [name for name in hidden if name not in sys.modules]
+    sys.modules.update(dict.fromkeys(hidden))  # type: ignore[arg-type]
+    try:
+        with suppress(ImportError):  # the reader names the extra
+            import pyogrio  # noqa: F401
+    finally:
+        for name in hidden:
+            del sys.modules[name]
 
 
 @dataclass(frozen=True)
@@ -73,6 +91,7 @@ class Target:
         if self.like is not None:
             return grid_like(self.like)
         if self.polygons is not None:
+            _import_pyogrio_alone()
             return polygon_regions(self.polygons, self.id)
         if self.sites is not None:
             return site_regions(self.sites, str(self.radius), self.id)

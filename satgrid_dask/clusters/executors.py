@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING, Any
 
+import dask
 from dask.utils import key_split
 
 from satgrid_dask.engine.executor import Graph, Key, OnProgress, OnResult, WorkersDied
@@ -74,7 +75,9 @@ class ClusterExecutor:
 
         from distributed import KilledWorker, as_completed
 
-        futures = self.client.get(dict(graph), list(keys), sync=False)
+        # Detailed polygons make a graph large, though it holds them only once.
+        with dask.config.set({"distributed.admin.large-graph-warning-threshold": "1GB"}):
+            futures = self.client.get(dict(graph), list(keys), sync=False)
         try:
             with self._watching(graph, on_progress):
                 for batch in as_completed(futures, loop=self.client.loop).batches():

@@ -72,8 +72,7 @@ def _crs(number: Callable[[str], float]) -> Any:
 
 
 def griddesc_grid(text: str, name: str | None) -> TargetSpec:
-    words = ([w for w in _WORD.findall(line) if w[0] != "!"] for line in text.splitlines())
-    lines = [each for each in words if each]
+    lines = [each for each in map(_words, text.splitlines()) if each]
     # The header is a blank name, a comment or any other words.
     if lines and not (len(lines) > 1 and _is_name(lines[0][0]) and lines[0][0][1:-1].strip()):
         lines = lines[1:]
@@ -95,6 +94,17 @@ def griddesc_grid(text: str, name: str | None) -> TargetSpec:
         )
     numbers = (each.upper().replace("D", "E") for each in (*projections[projection], *values))
     return ioapi_grid(dict(zip((*_PROJECTION, *_GRID), numbers, strict=False)))
+
+
+def _words(line: str) -> list[str]:
+    """In Fortran's list input, 3*0.0 is three zeros."""
+    words: list[str] = []
+    for word in _WORD.findall(line):
+        if repeated := re.fullmatch(r"(\d)\*(.+)", word):
+            words += [repeated[2]] * int(repeated[1])
+        elif word[0] != "!":
+            words.append(word)
+    return words
 
 
 def _is_name(word: str) -> bool:

@@ -24,7 +24,7 @@ def projected_grid(crs: Any, res: Any, bbox: Sequence[float]) -> ProjectedSpec |
     `crs` is whatever pyproj takes. Numbers are in its units; a size may also be text like "12km".
     """
     crs = crs_from(crs)
-    dy, dx = _cell(res, crs)
+    dy, dx = cell_in(res, crs)
     try:
         west, south, east, north = map(float, bbox)
     except (TypeError, ValueError):
@@ -80,7 +80,8 @@ def check_datum(crs: Any, lon: float, lat: float, what: str) -> None:
         )
 
 
-def _cell(res: Any, crs: Any) -> tuple[float, float]:
+def cell_in(res: Any, crs: Any) -> tuple[float, float]:
+    """Height and width in the CRS's units."""
     sizes = []
     for each in re.split("[,xX×]", res) if isinstance(res, str) else np.ravel(res).tolist():
         metres = metres_in(each) if crs.is_projected else None

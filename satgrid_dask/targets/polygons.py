@@ -16,6 +16,7 @@ from satgrid_dask.targets.files import local_file, split_name
 _FRAME = "The GeoDataFrame"
 # NAD83 and ETRS89 lie within 2 m of WGS 84, which is less than PROJ's own shifts are good to.
 _AS_WGS84 = ("EPSG:4326", "OGC:CRS84", "EPSG:4979", "EPSG:4269", "EPSG:4258")
+_FEATURE_NUMBERS = ("fid", "id")  # a GeoPackage's and GeoJSON's, which GDAL takes for no fields
 _ROUNDING = 1e-6
 
 
@@ -66,17 +67,28 @@ def _from_file(given: str, id: str | None) -> tuple[np.ndarray, Any, Any]:
                 f"{given}: name one of its layers, as FILE:LAYER. They are {some_of(layers, 10)}."
             )
         with warnings.catch_warnings(action="ignore"):  # of open rings, which are closed below
-            meta, _, wkb, fields = pyogrio.raw.read(
-                path, layer=layer or layers[0], force_2d=True, datetime_as_string=True
+            meta, numbers, wkb, fields = pyogrio.raw.read(
+                path,
+                layer=layer or layers[0],
+                force_2d=True,
+                return_fids=True,
+                datetime_as_string=True,
             )
     except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError, UnicodeError) as error:
         cause = str(error).partition("; It might help")[0].rstrip(".")
         raise ConfigError(f"{given} cannot be read as polygons: {cause}.") from None
     names = list(meta["fields"])
+    if id in _FEATURE_NUMBERS and id not in map(str.lower, names) and _are_own(numbers):
+        names, fields = [id], [numbers]
     if len(wkb):
         _check_field(given, id, names)
     values = fields[names.index(id)] if len(wkb) else []
     return shapely.from_wkb(wkb, on_invalid="fix"), values, meta["crs"]
+
+
+def _are_own(numbers: np.ndarray) -> bool:
+    """Features that have no numbers are counted from 0."""
+    return not np.array_equal(numbers, np.arange(len(numbers)))
 
 
 def _inside_zip(path: str) -> str:

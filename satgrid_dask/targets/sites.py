@@ -28,7 +28,7 @@ Rows = list[tuple[int, list[str]]]  # each with its line
 def site_regions(sites: Any, radius: str, id: str | None = None) -> RegionsSpec:
     """Circles of `radius`, such as "10km", around the places in a CSV file or a DataFrame.
 
-    Its columns are `name` (or the one called `id`), `lat` and `lon`.
+    Its columns are `name` (or the one called `id`), `lat` and `lon`, or a GeoDataFrame's points.
     """
     require("geo", "A target of sites", "pyproj", "shapely")
     from satgrid_dask.targets.shapes import check_labels, outlines_of
@@ -43,6 +43,11 @@ def site_regions(sites: Any, radius: str, id: str | None = None) -> RegionsSpec:
         where, rows = os.fspath(sites), _rows(text_of(os.fspath(sites), "--sites"), sites)
     elif hasattr(sites, "to_csv"):
         where = "The DataFrame"
+        sites = (
+            _with_degrees(sites)
+            if hasattr(sites, "set_geometry") and hasattr(sites, "crs")
+            else sites
+        )
         rows = _rows(sites.to_csv(index=sites.index.name is not None), where)
     else:
         raise ConfigError(f"Sites are a CSV file or a DataFrame, not {type(sites).__name__}.")
@@ -50,6 +55,16 @@ def site_regions(sites: Any, radius: str, id: str | None = None) -> RegionsSpec:
     check_labels(labels, where, field)
     outlines = outlines_of(_circles(lon, lat, metres), labels, where, always_short=True)
     return spec_of(outlines._replace(places=np.stack([lon, lat])), field, metres / 1000)
+
+
+def _with_degrees(frame: Any) -> Any:
+    """A GeoDataFrame's points, as the columns lat and lon."""
+    if frame.crs is None or not (frame.geom_type == "Point").all():
+        raise ConfigError("A GeoDataFrame of sites needs a CRS, and a point in every row.")
+    points = frame.geometry.to_crs(4326)
+    others = [name for name in frame.columns if _plain(str(name)) not in ("lat", "lon")]
+    columns = frame[others].drop(columns=points.name)
+    return columns.assign(lat=points.y.to_numpy(), lon=points.x.to_numpy())
 
 
 def _rows(text: str, where: Any) -> Rows:

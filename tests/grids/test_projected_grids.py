@@ -11,6 +11,7 @@ from target_support import (
     edges,
     gridded,
     in_plane,
+    moved_to,
     overlay,
     quads,
     real_footprints,
@@ -56,6 +57,13 @@ def test_real_footprints(real, kind):
     crs = f"+proj={kind} +lon_0={lon:.0f} +R=6370000"
     x, y = np.round(pyproj.Proj(crs)(lon, lat), -3)
     dataset = gridded(footprints, sg.projected_grid(crs, 2e4, (x - 6e5, y - 6e5, x + 6e5, y + 6e5)))
+    assert_matches(dataset, in_plane(footprints, dataset, crs))
+
+
+@pytest.mark.parametrize(("crs", "pole"), [("EPSG:3413", 90), ("EPSG:3031", -90)])
+def test_real_footprints_over_the_pole(real, crs, pole):
+    footprints = moved_to(real_footprints(real), 0, pole)
+    dataset = gridded(footprints, sg.projected_grid(crs, 1e4, (-205e3, -2e5, 195e3, 2e5)))
     assert_matches(dataset, in_plane(footprints, dataset, crs))
 
 

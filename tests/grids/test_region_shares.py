@@ -11,6 +11,7 @@ from target_support import (
     assert_matches,
     equal_area,
     gridded,
+    moved_to,
     overlay,
     quads,
     real_footprints,
@@ -63,6 +64,11 @@ def test_real_footprints(real):
     footprints = real_footprints(real, every=10)
     lat, lon = (each[len(each) // 2, 0] for each in footprints[:2])
     geometries = awkward(lon, lat)
+    assert_matches(gridded(footprints, regions(*geometries)), expected_of(footprints, geometries))
+
+
+def test_real_footprints_on_the_dateline(real):
+    footprints, geometries = moved_to(real_footprints(real, every=5), 180, 30), awkward(180, 30)
     assert_matches(gridded(footprints, regions(*geometries)), expected_of(footprints, geometries))
 
 

@@ -9,6 +9,7 @@ from target_support import (
     boxes,
     edges,
     gridded,
+    moved_to,
     overlay,
     quads,
     real_footprints,
@@ -54,6 +55,15 @@ def test_geos_chem_against_shapely(middle):
 def test_real_footprints(real):
     footprints = real_footprints(real, every=10)
     dataset = gridded(footprints, geos_chem())
+    assert_matches(dataset, expected_of(footprints, dataset))
+
+
+def test_real_footprints_in_the_half_row(real):
+    lat, lon, values = moved_to(real_footprints(real), 0, 89)
+    clear = np.ptp(unbroken(lon), axis=1) < 10  # of the pole, where degrees bend an outline
+    footprints = lat[clear], lon[clear], values[clear]
+    dataset = gridded(footprints, geos_chem())
+    assert dataset.n[-1].sum() > 5
     assert_matches(dataset, expected_of(footprints, dataset))
 
 

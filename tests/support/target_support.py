@@ -27,6 +27,16 @@ def real_footprints(real, every=1):
         return tuple(np.array(file[name][::every], float) for name in names)
 
 
+def moved_to(footprints, lon, lat):
+    """The same footprints around another point, at their distances from the middle one."""
+    lats, lons, values = footprints
+    middle = {"lon_0": lons[len(lons) // 2].mean(), "lat_0": lats[len(lats) // 2].mean()}
+    x, y = pyproj.Proj(proj="aeqd", R=1, **middle)(lons, lats)
+    lons, lats = pyproj.Proj(proj="aeqd", R=1, lon_0=lon, lat_0=lat)(x, y, inverse=True)
+    near = np.hypot(x, y).max(axis=1) < 0.3
+    return lats[near], lons[near], values[near]
+
+
 def gridded(footprints, target, **options):
     lat, lon, values = footprints
     return sg.grid_footprints(lat, lon, {"v": values}, target, **options)

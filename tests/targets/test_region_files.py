@@ -53,6 +53,24 @@ def test_whole_numbers_stay_numbers():
     assert gridded(FOOTPRINTS, target).region.values.tolist() == [7, 3]
 
 
+def test_numbers_that_are_no_fields(tmp_path):
+    collection = frame().__geo_interface__
+    for feature, number in zip(collection["features"], (7, 3), strict=True):
+        feature["id"] = number
+    (tmp_path / "r.geojson").write_text(json.dumps(collection))
+    target = sg.polygon_regions(tmp_path / "r.geojson", "id")
+    assert gridded(FOOTPRINTS, target).region.values.tolist() == [7, 3]
+    frame().to_file(tmp_path / "r.shp")
+    with refused("no field 'id'"):
+        sg.polygon_regions(tmp_path / "r.shp", "id")
+
+
+def test_points_serve_as_sites(tmp_path):
+    (tmp_path / "plain.csv").write_text(SITES, "utf-8")
+    points = frame(Point(10.25, 50.5), Point(11, 51.5), names=("Zürich", "01001")).to_crs(3035)
+    assert_same(sg.site_regions(points, "30km"), sg.site_regions(tmp_path / "plain.csv", "30km"))
+
+
 def test_invalid_outlines_are_repaired():
     bow_tie = Polygon([(10, 50), (12, 52), (12, 50), (10, 52)])
     lobes = [Polygon([(side, 50), (11, 51), (side, 52)]) for side in (10, 12)]

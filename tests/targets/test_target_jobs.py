@@ -126,7 +126,7 @@ def test_changed_polygons_are_neither_resumed_nor_merged(job, tmp_path):
 def test_a_projected_grid_is_coarsened(job, tmp_path):
     job.run(sg.projected_grid(MERCATOR, 1e5, BOX), tmp_path / "direct.nc")
     with pytest.warns(sg.SatgridWarning, match="Left out"):
-        merge_results([job.daily["projected"]], tmp_path / "merged.nc", cell=(1e5, 1e5))
+        merge_results([job.daily["projected"]], tmp_path / "merged.nc", cell="100km")
     lost = ("count", "gas_uncertainty")
     assert_same_as_direct(tmp_path / "merged.nc", tmp_path / "direct.nc", without=lost)
 

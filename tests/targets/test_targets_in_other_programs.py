@@ -87,6 +87,10 @@ def test_gdal(point, tmp_path):
             assert image.read(1)[2, 1] == 7
             assert_at(lon, lat, image.crs.to_wkt(), *image.xy(2, 1))
         assert float(run_program("gdallocationinfo", "-valonly", "-wgs84", name, lon, lat)) == 7
+    export_result(path, tmp_path / "out.zarr")
+    with rasterio.open(f'ZARR:"{tmp_path}/out.zarr":/gas:0') as image:
+        assert image.read(1)[0, 1] == 7
+        assert_at(lon, lat, image.crs.to_wkt(), *image.xy(0, 1))
 
 
 @pytest.mark.parametrize("crs", ["EPSG:27572", "EPSG:8857", "+proj=eqearth +R=6370000"])

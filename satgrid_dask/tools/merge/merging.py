@@ -8,9 +8,11 @@ from datetime import tzinfo
 from typing import Any
 
 from satgrid_dask.errors import ConfigError, SatgridWarning, some_of
+from satgrid_dask.grids.projection import crs_from
 from satgrid_dask.spec.time import Period
 from satgrid_dask.store.schema import Schema, global_attributes
 from satgrid_dask.store.stored import Result, open_result
+from satgrid_dask.targets.planes import cell_in
 from satgrid_dask.tools.merge.agreement import agreed_file_units, check_agreement
 from satgrid_dask.tools.merge.combining import Combiner
 from satgrid_dask.tools.merge.origins import (
@@ -33,7 +35,7 @@ def merge_results(
     out: str | os.PathLike[str],
     *,
     step: str | None = None,
-    cell: tuple[float, float] | None = None,
+    cell: tuple[float, float] | str | None = None,
     overwrite: bool = False,
     bar: ProgressBar = NO_BAR,
 ) -> dict[str, str]:
@@ -42,6 +44,8 @@ def merge_results(
     if not results:
         raise ConfigError("There is nothing to merge: name at least one input.")
     check_agreement(results)
+    if isinstance(cell, str):  # lengths with their units
+        cell = cell_in(cell, crs_from(results[0].schema.grid.crs))
     file_units = agreed_file_units(results)
     origins = [origin for result in results for origin in origins_of(result)]
     doubtful = check_distinct(origins)
