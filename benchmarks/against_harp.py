@@ -36,11 +36,16 @@ class Case(NamedTuple):
 
 
 CASES = {
-    "0.1": Case("global 0.1°", 0.1, 20),
+    "0.1": Case("global 0.1°", 0.1, 25),
     "0.05": Case("global 0.05°", 0.05, 20),
     "1": Case("global 1°", 1, 6),
     "box": Case("10° × 10° at 0.01°", 0.01, 6, (0, 40, 10, 50)),
 }
+
+
+def require_harp() -> None:
+    if not shutil.which("harpmerge"):
+        sys.exit("harpmerge is not installed. It is in conda-forge's package harp.")
 
 
 def harpmerge(case: Case, files: list[Path], out: Path) -> Command:
@@ -86,8 +91,7 @@ def main() -> None:
     options.add_argument("--cases", nargs="+", choices=CASES, default=list(CASES))
     options.add_argument("--repeats", type=int, default=5, help="of satgrid-dask; HARP runs once")
     arguments = options.parse_args()
-    if not shutil.which("harpmerge"):
-        sys.exit("harpmerge is not installed. On Debian: apt-get install harp")
+    require_harp()
     load = Workload(arguments)
     ours, harps = load.work / "ours.zarr", load.work / "harp.nc"
     seconds, worst = {}, 0.0
@@ -111,7 +115,7 @@ def main() -> None:
         print_row("… peak memory", "", peak[0], "", peak[1], "")
         with tempfile.TemporaryDirectory() as empty:
             cold = measure(command, {**os.environ, "NUMBA_CACHE_DIR": empty}).seconds
-        compiling = at_most(cold - mine, 20, "s")
+        compiling = at_most(cold - mine, 6, "s")
         print_row("… compiling, first run only", "", compiling[0], "", compiling[1], "")
     (load.work / "against_harp.json").write_text(json.dumps(seconds))
     if not worst <= 1:

@@ -62,7 +62,7 @@ def _bytes(workload: Workload, arguments: Namespace) -> None:
 
 
 def _month(workload: Workload, arguments: Namespace) -> None:
-    folder = workload.day if arguments.quick else workload.month()
+    folder = workload.day if arguments.quick else workload.days(31)
     with serving(folder, latency=arguments.latency) as archive:
         remote = ("--catalog", archive.stac, "--max-connections", "8")
         commands = {

@@ -21,6 +21,7 @@ class Cost(NamedTuple):
     seconds: float
     peak_gb: float  # resident memory of the process and all its children; 0 if not watched
     own_cpu_seconds: float  # without its children; 0 if not watched
+    printed: str
 
 
 def measure(command: Command, env: Mapping[str, str] | None = None, memory: bool = False) -> Cost:
@@ -29,7 +30,7 @@ def measure(command: Command, env: Mapping[str, str] | None = None, memory: bool
 
     def watch(root: psutil.Process) -> None:
         nonlocal peak, own_cpu
-        while not done.wait(0.02):
+        while not done.wait(0.05):
             with suppress(psutil.Error):
                 family = [root, *root.children(recursive=True)]
                 peak = max(peak, sum(each.memory_info().rss for each in family))
@@ -44,7 +45,7 @@ def measure(command: Command, env: Mapping[str, str] | None = None, memory: bool
     done.set()
     if process.returncode:
         sys.exit(f"{' '.join(map(str, command))} failed:\n{printed.decode()}")
-    return Cost(seconds, peak / 1e9, own_cpu)
+    return Cost(seconds, peak / 1e9, own_cpu, printed.decode())
 
 
 def median_seconds(commands: Mapping[str, Command], repeats: int) -> dict[str, float]:

@@ -28,7 +28,7 @@ def day_runs(load: Workload, out: Path) -> dict[str, Command]:
 
 
 def month_runs(load: Workload, out: Path) -> dict[str, Command]:
-    july = ("--folder", load.month(), "--start", "2021-07-01", "--stop", "2021-07-31")
+    july = ("--folder", load.days(31), "--start", "2021-07-01", "--stop", "2021-07-31")
     plain = [COMMAND, "submit", "tropomi_no2", *july, *MILAN, "--overwrite", "-o", out]
     return {"month": plain, "by hour": [*plain, "--by", "hour", "--time-zone", "Europe/Rome"]}
 

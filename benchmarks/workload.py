@@ -64,10 +64,6 @@ class Workload:
 
         return self._once(f"subsets-{count}", make)
 
-    def month(self) -> Path:
-        """The same orbits under 31 days' names."""
-        return self._once(f"{self.day.name}-x31", lambda to: _repeat(self.orbits, to, 31))
-
     def small_files(self, count: int) -> Path:
         """`count` names for a few orbits of 1,200 footprints."""
 
