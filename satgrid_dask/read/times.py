@@ -31,7 +31,7 @@ def sounding_times(lookup: Lookup, spec: SoundingTime) -> MemoryArray:
     scale = spec.scale or _evident_scale(array, epoch)
     if spec.offset is not None:
         offset = lookup.array("[time] offset", spec.offset)
-        times, array = _add_offset(lookup, MemoryArray(array.path, times, array.dims), offset, spec)
+        times, array = _add_offset(lookup, _like(array, times), offset, spec)
     if scale != "utc" and epoch is not None:
         times = without_leap_seconds(times, epoch)
     times = np.floor(times + 0.005)  # 0.984 s is stored as 0.98399997
@@ -40,12 +40,16 @@ def sounding_times(lookup: Lookup, spec: SoundingTime) -> MemoryArray:
         raise Unusable(
             f"[time]: no time in {array.path!r} lies between 1900 and 2200. Check units."
         )
-    return MemoryArray(array.path, np.where(plausible, times, np.nan), array.dims)
+    return _like(array, np.where(plausible, times, np.nan))
 
 
 def local_solar_hours(times: np.ndarray, lon: np.ndarray) -> np.ndarray:
     """Mean solar time in [0, 24)."""
     return np.rint(times + lon.astype(np.float64) * 240_000) % 86_400_000 / 3_600_000
+
+
+def _like(array: Array, values: np.ndarray) -> MemoryArray:
+    return MemoryArray(array.path, values, lambda: array.dims)
 
 
 def _without_offset(lookup: Lookup, spec: SoundingTime) -> tuple[Array, np.ndarray, float | None]:
@@ -137,7 +141,7 @@ def _add_offset(
                 "and was used. To add the two instead, set offset_units without an epoch."
             )
         return epoch + elapsed, offset
-    pair = (reference, MemoryArray(offset.path, elapsed, offset.dims))
+    pair = (reference, _like(offset, elapsed))
     smaller, larger = sorted(pair, key=lambda each: len(long_axes(each)))
     spread = lookup.fit(smaller, Swath.of(larger)).take(range(larger.size))
     return larger.read() + spread.reshape(larger.shape), larger

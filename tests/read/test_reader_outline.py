@@ -140,3 +140,15 @@ def test_the_result_is_that_of_files_without_an_outline(box, tmp_path):
     assert with_outline["files"] == without["files"]
     with h5py.File(tmp_path / "a.nc") as left, h5py.File(tmp_path / "b.nc") as right:
         np.testing.assert_array_equal(left["no2"], right["no2"])
+
+
+def test_runs_of_latitudes_are_ruled_out_only_if_each_of_them_is():
+    box, far = BBox(*RHINE), np.repeat(np.float32([-60, 70, 10, 10, 80]), 4096)[:-7]
+    assert box.span_near_lat(far, 3) == (0, 0)
+    assert box.span_near_lat(far[2000:], 3) == (0, 16384)  # runs that lie on both sides
+    for odd in (47, 50, 53.5, np.nan, -999, 9.97e36):
+        for at in (0, 4095, 4096, len(far) - 1):
+            lat = far.copy()
+            lat[at] = odd
+            first, last = box.span_near_lat(lat, 3)
+            assert first <= at < last <= first + 4096

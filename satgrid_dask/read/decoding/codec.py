@@ -11,12 +11,16 @@ import numpy as np
 
 from satgrid_dask.read.decoding.fills import is_usual_fill
 from satgrid_dask.read.decoding.scale_rules import DIVISORS, Rule, scale_rule
-from satgrid_dask.read.formats.file import DEFAULT_FILLS, Array, File, Unusable
+from satgrid_dask.read.formats.file import DEFAULT_FILLS, Array, File, MemoryArray, Unusable
 from satgrid_dask.spec.source import Decoding
 
 # NetCDF's default fill for floats is 9.969e36. It turns up rounded, and beside a declared fill.
 FLOAT_CEILING = 9.9e36
 _OTHER_SCALES = ("slope", "scale", "factor", "gain")  # some multiply, some divide
+_DECLARED = {
+    *("fillvalue", "missingvalue", "validrange", "validmin", "validmax"),
+    *("scalefactor", "addoffset", "offset", "unsigned", *_OTHER_SCALES),
+}
 _MOST_CODECS = 512
 _codecs: dict[tuple[Any, ...], "Codec"] = {}
 
@@ -84,6 +88,19 @@ class Codec:
         return values
 
 
+class _Declaration(MemoryArray):
+    """An array's type and its attributes in `_DECLARED`: all that a remembered codec rests on."""
+
+    def __init__(self, array: Array) -> None:
+        super().__init__(array.path, np.empty(0, array.dtype), tuple)
+        attrs = array.attrs
+        self._attrs = {name: attrs[name] for name in attrs if _letters(name) in _DECLARED}
+
+    @property
+    def attrs(self) -> dict[str, Any]:
+        return self._attrs
+
+
 def attribute(array: Array, *names: str) -> Any:
     """The first of the attributes `names` that is there, in any case and with any separators."""
     attrs = array.attrs
@@ -105,6 +122,7 @@ def codec_for(array: Array, file: File, override: Decoding) -> Codec:
     """Remembered, since the files of a product nearly always declare the same."""
     if file.format == "HDF4" or file.structures:  # their rules of scaling look beyond the array
         return _codec_for(array, file, override)
+    array = _Declaration(array)
     declared = [
         (name, value if isinstance(value, str) else (value.dtype.str, value.tobytes()))
         for name, value in array.attrs.items()

@@ -10,6 +10,7 @@ _INTEGER_ENDS = {-32768, -32767, 32767, 65535, -2147483648, -2147483647, 2147483
 _NINES = re.compile(r"-?9{3,}(\.9*0?)?")
 # Such as -99.99, -8888 and 1e20. Data takes these values more often, so they need more evidence.
 _RARER = re.compile(r"-99\.9*|-([5-8])\1{2,}\.\1*|([78])\2{3,}\.\2*|-10{9,}\.|10{19,}\.")
+_SMALLEST_FILL = 98  # in size; what is smaller need not be spelled out
 _MOST_FILLS = 4
 
 
@@ -32,7 +33,7 @@ def undeclared_fills(stored: np.ndarray, unpack: Callable[[Any], float] = float)
         low, high = rest.min(), rest.max()
         ends = {}
         for end in (low, high) if len(suspects) < _MOST_FILLS else ():
-            forms = {float(end), unpack(end)}
+            forms = {form for form in (float(end), unpack(end)) if abs(form) >= _SMALLEST_FILL}
             usual = any(map(is_usual_fill, forms))
             if usual or any(_RARER.fullmatch(_digits(form)) for form in forms):
                 ends[end] = usual

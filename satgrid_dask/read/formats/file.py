@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Mapping
 from functools import cached_property
 from typing import Any
 
@@ -50,7 +50,7 @@ class Array(ABC):
 
     @property
     @abstractmethod
-    def attrs(self) -> dict[str, Any]:
+    def attrs(self) -> Mapping[str, Any]:
         """Each attribute as a `str` or as a 1-D array of numbers."""
 
     @abstractmethod
@@ -103,16 +103,16 @@ class Array(ABC):
 class MemoryArray(Array):
     """Values already at hand, so that they can be laid over a swath like a file's."""
 
-    def __init__(self, path: str, values: np.ndarray, dims: Dims) -> None:
+    def __init__(self, path: str, values: np.ndarray, dims: Callable[[], Dims]) -> None:
         self.path, self.shape, self.dtype = path, values.shape, values.dtype
-        self._values, self._dims = values, dims
+        self._values, self._dims = values, dims  # names are slow to look up, and seldom needed
 
     @property
     def dims(self) -> Dims:
-        return self._dims
+        return self._dims()
 
     @property
-    def attrs(self) -> dict[str, Any]:
+    def attrs(self) -> Mapping[str, Any]:
         return {}
 
     def _read(self, axis: int, first: int, last: int) -> np.ndarray:
@@ -136,7 +136,7 @@ class File(ABC):
 
     @property
     @abstractmethod
-    def attrs(self) -> dict[str, Any]: ...
+    def attrs(self) -> Mapping[str, Any]: ...
 
     def expect(self, paths: Iterable[str], values: bool = False) -> None:  # noqa: B027
         """Say which groups and variables are about to be looked up, or to have `values` read."""

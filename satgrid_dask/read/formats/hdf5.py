@@ -1,7 +1,7 @@
 """HDF5, and with it NetCDF-4 and HDF-EOS5."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from functools import cached_property
 from typing import Any
@@ -16,32 +16,27 @@ from satgrid_dask.read.formats.file import (
     Dims,
     File,
     Rows,
-    as_text,
     as_texts,
     check_chunk,
     pick,
     slab_at,
 )
-from satgrid_dask.read.formats.hdf5_attributes import attribute_names, attribute_value, memory_type
+from satgrid_dask.read.formats.hdf5_attributes import (
+    Attributes,
+    attribute_names,
+    attribute_value,
+    memory_type,
+)
 from satgrid_dask.read.formats.hdf5_filters import filters_of, read_box
 from satgrid_dask.read.formats.hdf5_remote import Forerunner
 from satgrid_dask.read.formats.inflating import DeflatedChunks, Extents, chunk_starts, is_decodable
 from satgrid_dask.read.formats.unlimited import PaddedArray
 
-_BOOKKEEPING = {
-    b"CLASS",
-    b"NAME",
-    b"DIMENSION_LIST",
-    b"REFERENCE_LIST",
-    b"_Netcdf4Coordinates",
-    b"_Netcdf4Dimid",
-    b"_NCProperties",
-    b"_nc3_strict",
-}
-_SMALL_ELEMENTS = 1 << 14  # such an array in one chunk is read whole by the library, once
+_SMALL_ELEMENTS = 1 << 14  # such an array is read whole by the library, once
 _DEFLATE, _SHUFFLE = h5py.h5z.FILTER_DEFLATE, h5py.h5z.FILTER_SHUFFLE
 _FEWEST_ELEMENTS = 256  # in a chunk; on smaller ones the library's C loop beats a Python one
 _BARE_DIMENSION = "This is a netCDF dimension but not a netCDF variable"
+_EOS_GROUP = "HDFEOS INFORMATION"
 _RENAMED = "_nc4_non_coord_"  # netCDF-C's prefix for a variable that shares a dimension's name
 
 
@@ -60,14 +55,15 @@ class Hdf5File(File):
                 raise
             # This process has the file open already, and HDF5 wants the same flags again.
             self.root = h5py.File(blob.stream, "r")
+        self._id = self.root.id
 
     def close(self) -> None:
         self.root.close()
 
     @cached_property
-    def attrs(self) -> dict[str, Any]:
-        group = self.root["/"]
-        return _attributes(group, attribute_names(group.id, group.id.get_create_plist()))
+    def attrs(self) -> Mapping[str, Any]:
+        group = self.root["/"].id
+        return Attributes(group, attribute_names(group, group.get_create_plist()))
 
     def expect(self, paths: Iterable[str], values: bool = False) -> None:
         if self.forerunner:
@@ -80,21 +76,18 @@ class Hdf5File(File):
 
     def group_text(self, group: str, name: str) -> str | None:
         try:
-            value = attribute_value(
-                h5py.Group(h5py.h5o.open(self.root.id, group.encode())), name.encode()
-            )
+            value = attribute_value(h5py.h5o.open(self._id, group.encode()), name.encode())
         except (KeyError, ValueError):
             return None
         return value if isinstance(value, str) else None
 
     def scale_name(self, reference: h5py.Reference) -> str:
         """Remembered, because every variable refers to the same few dimensions."""
-        key = h5py.h5r.dereference(reference, self.root.id)
+        key = h5py.h5r.dereference(reference, self._id)
         if key not in self._scale_names:
-            scale = h5py.HLObject(key)
             # Asking for an object's path searches the whole file, so its label is tried first.
-            label = str(attribute_value(scale, b"NAME")) if h5py.h5a.exists(key, b"NAME") else ""
-            name = label if label and _BARE_DIMENSION not in label else scale.name
+            label = str(attribute_value(key, b"NAME")) if h5py.h5a.exists(key, b"NAME") else ""
+            name = label if label and _BARE_DIMENSION not in label else h5py.HLObject(key).name
             self._scale_names[key] = name.split("/")[-1]
         return self._scale_names[key]
 
@@ -121,7 +114,7 @@ class Hdf5File(File):
 
     def _array(self, path: str, stored: str) -> "Hdf5Array | None":
         try:
-            found = h5py.h5o.open(self.root.id, stored.encode(errors="surrogateescape"))
+            found = h5py.h5o.open(self._id, stored.encode(errors="surrogateescape"))
         except KeyError:
             if stored in self.root:  # it is damaged
                 raise
@@ -131,7 +124,7 @@ class Hdf5File(File):
         space = found.get_space()
         if space.get_simple_extent_type() == h5py.h5s.NULL:
             return None
-        array = Hdf5Array(self, path, h5py.Dataset(found, readonly=True), space)
+        array = Hdf5Array(self, path, found, space)
         return None if array.is_bare_dimension else array
 
     def _full_shape(self, dataset: h5py.Dataset) -> tuple[int, ...]:
@@ -154,16 +147,18 @@ class Hdf5File(File):
         return self._lengths[scale.id]
 
     def _structure_text(self, name: str) -> str | None:
-        text = self.find(f"HDFEOS INFORMATION/{name}")
-        return super()._structure_text(name) if text is None else "".join(text.read().flat)
+        has_group = self._id.links.exists(_EOS_GROUP.encode())
+        if has_group and (text := self.find(f"{_EOS_GROUP}/{name}")) is not None:
+            return "".join(text.read().flat)
+        return super()._structure_text(name) if h5py.h5a.exists(self._id, name.encode()) else None
 
 
 class Hdf5Array(Array):
-    def __init__(self, file: Hdf5File, path: str, dataset: h5py.Dataset, space: Any) -> None:
-        self.path, self._file, self.dataset = path, file, dataset
-        self._properties = dataset.id.get_create_plist()
-        self._names = attribute_names(dataset.id, self._properties)
-        stored, self._memory_type = memory_type(dataset.id.get_type())
+    def __init__(self, file: Hdf5File, path: str, found: h5py.h5d.DatasetID, space: Any) -> None:
+        self.path, self._file, self._id = path, file, found
+        self._properties = found.get_create_plist()
+        self._names = attribute_names(found, self._properties)
+        stored, self._memory_type = memory_type(found.get_type())
         self._stored, shape = stored, space.get_simple_extent_dims()
         most = space.get_simple_extent_dims(True)
         self.maxshape = tuple(None if each == h5py.h5s.UNLIMITED else each for each in most)
@@ -178,21 +173,25 @@ class Hdf5Array(Array):
             self.dtype = np.dtype("V1")  # compound, ragged or opaque: listed, but never read
 
     @cached_property
-    def attrs(self) -> dict[str, Any]:
-        return _attributes(self.dataset, self._names)
+    def dataset(self) -> h5py.Dataset:
+        return h5py.Dataset(self._id, readonly=True)
+
+    @cached_property
+    def attrs(self) -> Mapping[str, Any]:
+        return Attributes(self._id, self._names)
 
     @property
     def is_bare_dimension(self) -> bool:
         has_label = b"NAME" in self._names
-        return has_label and _BARE_DIMENSION in str(attribute_value(self.dataset, b"NAME"))
+        return has_label and _BARE_DIMENSION in str(attribute_value(self._id, b"NAME"))
 
     @cached_property
     def dims(self) -> Dims:
-        dataset, rank = self.dataset, len(self.shape)
+        rank = len(self.shape)
         name = self.path.rpartition("/")[2]
         if b"DIMENSION_LIST" in self._names:
             return self._scale_names()[:rank]
-        if rank == 1 and dataset.is_scale:
+        if rank == 1 and h5py.h5ds.is_scale(self._id):
             return (name,)
         structure = structure_of(self.path, self._file.structures)
         if structure and len(structure.fields[name]) == rank:
@@ -206,15 +205,18 @@ class Hdf5Array(Array):
         """Following references is slow, so each of netCDF's dimensions is looked up once."""
         known, keys = self._file.names_by_number, []
         if known is not None and b"_Netcdf4Coordinates" in self._names:
-            numbers = np.asarray(attribute_value(self.dataset, b"_Netcdf4Coordinates"))
+            numbers = np.asarray(attribute_value(self._id, b"_Netcdf4Coordinates"))
             if numbers.shape == (len(self.shape),):
                 keys = list(zip(numbers.tolist(), self.shape, strict=True))
             if keys and all(key in known for key in keys):
                 return tuple(known[key] for key in keys)
-        names = tuple(map(self._scale_name, self.dataset.attrs["DIMENSION_LIST"]))
-        if known is not None:
-            known.update((key, name) for key, name in zip(keys, names, strict=False) if name)
-        return names
+        references = self.dataset.attrs["DIMENSION_LIST"]
+        if known is None or len(keys) != len(references):
+            return tuple(map(self._scale_name, references))
+        for key, own in zip(keys, references, strict=True):
+            if key not in known and (name := self._scale_name(own)):
+                known[key] = name
+        return tuple(map(known.get, keys))
 
     def _scale_name(self, references: np.ndarray) -> str | None:
         try:
@@ -263,15 +265,14 @@ class Hdf5Array(Array):
     def _whole(self) -> np.ndarray | None:
         if self.size > _SMALL_ELEMENTS or self._stored.kind not in "iuf":
             return None
-        is_chunked = self._properties.get_layout() == h5py.h5d.CHUNKED
-        if (
-            is_chunked
-            and not self.size <= math.prod(self._properties.get_chunk()) <= _SMALL_ELEMENTS
-        ):
-            return None
+        if self._properties.get_layout() == h5py.h5d.CHUNKED:
+            # Of several rows of chunks, a region may need only one.
+            least = 0 if self.size == max(self.shape) and not self._file.forerunner else self.size
+            if not least <= math.prod(self._properties.get_chunk()) <= _SMALL_ELEMENTS:
+                return None
         values = np.empty(self.shape, self._stored)
         try:
-            self.dataset.id.read(h5py.h5s.ALL, h5py.h5s.ALL, values, self._memory_type)
+            self._id.read(h5py.h5s.ALL, h5py.h5s.ALL, values, self._memory_type)
         except OSError:  # the longer way knows more filters, and can say what is wrong
             return None
         return values.astype(self.dtype, copy=False)
@@ -295,9 +296,3 @@ def _is_variable(found: Any) -> bool:
     if not isinstance(found, h5py.Dataset) or found.shape is None:
         return False
     return _BARE_DIMENSION not in str(found.attrs.get("NAME", ""))
-
-
-def _attributes(owner: h5py.HLObject, names: list[bytes]) -> dict[str, Any]:
-    return {
-        as_text(name): attribute_value(owner, name) for name in names if name not in _BOOKKEEPING
-    }

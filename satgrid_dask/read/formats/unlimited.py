@@ -21,7 +21,7 @@ class PaddedArray(Array):
     def attrs(self) -> dict[str, Any]:
         default = DEFAULT_FILLS.get(self.dtype.str[1:])
         fill = {} if default is None else {"_FillValue": np.array([default], self.dtype)}
-        return fill | self._written.attrs
+        return {**fill, **self._written.attrs}
 
     def _read(self, axis: int, first: int, last: int) -> np.ndarray:
         assert axis == leading_axis(self.shape)

@@ -8,6 +8,7 @@ import numpy as np
 OUTSIDE = "outside_grid"
 FEW_FOOTPRINTS = 2000  # fewer are read sooner than they are ruled out
 
+_RUN = 4096  # footprints
 _SLACK = 1e-3  # degrees, far more than float32 rounds by
 _POLAR = 75.0  # beyond this, a footprint may hold the pole and span all longitudes
 
@@ -26,6 +27,14 @@ class BBox(NamedTuple):
         """Where latitudes are real and further than `reach` from the box."""
         south, north = self.south - _SLACK - reach, self.north + _SLACK + reach
         return ((lat < south) & (lat >= -90)) | ((lat > north) & (lat <= 90))
+
+    def span_near_lat(self, lat: np.ndarray, reach: float) -> tuple[int, int]:
+        """Positions before and after which `misses_lat` holds for all, judged by whole runs."""
+        starts = np.arange(0, len(lat), _RUN)
+        low, high = np.minimum.reduceat(lat, starts), np.maximum.reduceat(lat, starts)
+        missed = self.misses_lat(low, reach) & self.misses_lat(high, reach)
+        near = starts[~(missed & ((high < self.south) | (low > self.north)))]
+        return (int(near[0]), min(int(near[-1]) + _RUN, len(lat))) if len(near) else (0, 0)
 
     def misses_lon(self, lon: np.ndarray, reach: Any) -> np.ndarray:
         half = (self.east - self.west) / 2

@@ -62,6 +62,10 @@ class VariableLocator(Locator):
             reach = min(reach, _DENSE_REACH)
         lat, lon = self._centres
         degrees = _degrees(lat.stored(selection.rows)[:, 0], lat.codec)
+        if isinstance(rows := selection.rows, range) and len(rows) and not selection.carried:
+            first, last = box.span_near_lat(degrees, reach)
+            selection.keep_between(rows.start + first, rows.start + last, OUTSIDE)
+            degrees = degrees[first:last]
         selection.keep(~box.misses_lat(degrees, reach), OUTSIDE)
         degrees = _degrees(lon.stored(selection.rows)[:, 0], lon.codec)
         selection.keep(~box.misses_lon(degrees, box.lon_reach(reach)), OUTSIDE)
