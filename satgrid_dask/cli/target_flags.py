@@ -82,21 +82,25 @@ class Target:
 
     def spec(self) -> "TargetSpec":
         from satgrid_dask.spec.grid import GridSpec
-        from satgrid_dask.targets.planes import projected_grid
-        from satgrid_dask.targets.polygons import polygon_regions
-        from satgrid_dask.targets.sites import site_regions
-        from satgrid_dask.targets.templates import grid_like
 
         self._check()
         if self.like is not None:
+            from satgrid_dask.targets.templates import grid_like
+
             return grid_like(self.like)
         if self.polygons is not None:
+            from satgrid_dask.targets.polygons import polygon_regions
+
             _import_pyogrio_alone()
             return polygon_regions(self.polygons, self.id)
         if self.sites is not None:
+            from satgrid_dask.targets.sites import site_regions
+
             return site_regions(self.sites, str(self.radius), self.id)
         box = flags.numbers("--bbox", _BBOX if self.bbox is None else self.bbox, {4: "W,S,E,N"})
         if self.crs is not None:
+            from satgrid_dask.targets.planes import projected_grid
+
             return projected_grid(self.crs, self.res, box)
         edges = dict(zip(("west", "south", "east", "north"), box, strict=True))
         return GridSpec(*flags.cell_size(_RES if self.res is None else self.res), **edges)

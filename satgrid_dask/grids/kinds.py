@@ -5,19 +5,10 @@ from typing import Any
 
 from satgrid_dask.grids.grid import Grid
 from satgrid_dask.grids.outlines import restored
-from satgrid_dask.grids.projected import ProjectedGrid
-from satgrid_dask.grids.rectilinear import RectilinearGrid
-from satgrid_dask.grids.regions import Regions
 from satgrid_dask.grids.regular import RegularGrid
 from satgrid_dask.spec.grid import GridSpec
 from satgrid_dask.spec.targets import ProjectedSpec, RectilinearSpec, RegionsSpec, TargetSpec
 
-_CLASSES: dict[type, Callable[[Any], Grid]] = {
-    GridSpec: RegularGrid,
-    ProjectedSpec: ProjectedGrid,
-    RectilinearSpec: RectilinearGrid,
-    RegionsSpec: Regions,
-}
 _SPECS: dict[str | None, Any] = {
     None: GridSpec,
     "projected": ProjectedSpec,
@@ -26,7 +17,20 @@ _SPECS: dict[str | None, Any] = {
 
 
 def grid_for(spec: TargetSpec) -> Grid:
-    return next(made for kind, made in _CLASSES.items() if isinstance(spec, kind))(spec)
+    """A kind's module, with its kernels, is imported only when it is used."""
+    if isinstance(spec, GridSpec):
+        return RegularGrid(spec)
+    if isinstance(spec, ProjectedSpec):
+        from satgrid_dask.grids.projected import ProjectedGrid
+
+        return ProjectedGrid(spec)
+    if isinstance(spec, RectilinearSpec):
+        from satgrid_dask.grids.rectilinear import RectilinearGrid
+
+        return RectilinearGrid(spec)
+    from satgrid_dask.grids.regions import Regions
+
+    return Regions(spec)
 
 
 def recorded_grid(record: dict[str, Any], attachment: Callable[[], bytes]) -> Grid | None:
