@@ -46,19 +46,28 @@ class _CollectorPause:
 
 
 COLLECTOR_PAUSE = _CollectorPause()
+_STARTED = threading.Event()
+_resumers: list[threading.Thread] = []
+
+
+def end_start_up() -> None:
+    """Collect garbage from now on, without waiting for the time that start-up is given."""
+    _STARTED.set()
+    while _resumers:
+        _resumers.pop().join()
 
 
 def _pause_collector() -> None:
     """Importing makes many objects and no garbage, and collecting would search them in vain."""
 
     def resume() -> None:
+        _STARTED.wait(_START_UP_SECONDS)
         gc.freeze()
         COLLECTOR_PAUSE.__exit__()
 
     COLLECTOR_PAUSE.__enter__()
-    timer = threading.Timer(_START_UP_SECONDS, resume)
-    timer.daemon = True
-    timer.start()
+    _resumers.append(threading.Thread(target=resume, daemon=True))
+    _resumers[-1].start()
 
 
 def _reuse_memory() -> None:

@@ -54,7 +54,8 @@ def carry_out(
         check_report_file(report_file)
     try:
         with _first_run(job, choice), progress_bar() as progress:
-            report = run_job(job, destination, workers, keep_going, progress)
+            forks = workers_for(job.settings.backend, choice, keep_going, _announce, fork=True)
+            report = run_job(job, destination, workers, keep_going, progress, forks)
     except NothingGridded as error:
         if report_file:
             save_report(error.report, report_file)

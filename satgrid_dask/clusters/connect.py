@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 
 def connect(
-    choice: ClusterChoice, isolate: bool = False, gpu: bool = False
+    choice: ClusterChoice, isolate: bool = False, gpu: bool = False, fork: bool = False
 ) -> AbstractContextManager["Client"]:
     """A client with at least one worker. What is started for it is shut down on leaving."""
     if choice.joins:
@@ -28,7 +28,7 @@ def connect(
         return gpus.start(choice)
     from satgrid_dask.clusters import embedded
 
-    return embedded.start(choice, isolate)
+    return embedded.start(choice, isolate, fork)
 
 
 def expected_memory_per_thread(choice: ClusterChoice) -> int:

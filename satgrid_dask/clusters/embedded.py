@@ -1,8 +1,9 @@
 """A cluster on this machine, which listens on loopback only."""
 
 import logging
+import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from importlib.util import find_spec
 from typing import Any
 
@@ -13,13 +14,15 @@ from distributed import Client, Nanny, Scheduler, SpecCluster, Worker, WorkerPlu
 from distributed.comm import inproc
 from distributed.system import MEMORY_LIMIT
 
+from satgrid_dask.clusters import forked
 from satgrid_dask.clusters.choice import ClusterChoice
 from satgrid_dask.clusters.dashboard import DASHBOARD, LOOPBACK, any_free_port
-from satgrid_dask.errors import ConfigError
+from satgrid_dask.errors import ConfigError, SatgridError
 from satgrid_dask.tuning import dask_setup
 
 _LEAST_MEMORY = 1 << 30  # fewer workers are started than would leave each with less
 _SMALLEST_LIMIT = 400 << 20  # below this a worker would pause for good, with nothing to spill
+_START_SECONDS = 300
 _MOST_THREADS = 8  # beyond this, the Python between the kernels queues for the GIL
 # Dask's own silencing ends too early for a worker that starts while its cluster closes.
 _SILENCE = "import logging\nlogging.disable(logging.ERROR)"
@@ -55,13 +58,16 @@ def size_of(choice: ClusterChoice) -> tuple[int, int]:
 
 
 @contextmanager
-def start(choice: ClusterChoice, isolate: bool) -> Iterator[Client]:
+def start(choice: ClusterChoice, isolate: bool, fork: bool = False) -> Iterator[Client]:
     """Workers are threads of this process, which start at once and share their partial grids.
 
     They are processes where a limit must be enforced or, with `isolate`, a crash survived.
+    Otherwise, with `fork`, they are forks of this process, and any that dies is replaced.
     """
     workers, memory = size_of(choice)
     processes = choice.processes or isolate or choice.memory_limit or workers > _MOST_THREADS
+    fork = fork and not processes and workers > 1 and forked.is_safe()
+    processes = processes or fork
     silence = False if dask.config.get("logging", None) else logging.CRITICAL
     quiet = {"silence_logs": silence, "dashboard": False}
     options: dict[str, Any]
@@ -75,7 +81,7 @@ def start(choice: ClusterChoice, isolate: bool) -> Iterator[Client]:
         inproc.global_manager._ip = inproc.global_manager._ip or LOOPBACK
         place = {"protocol": "inproc"}
         options = {"nthreads": workers, "memory_limit": memory * workers}
-    worker = {
+    worker: dict[str, Any] = {
         "cls": Nanny if processes else _Worker,
         "options": {**place, **options, **quiet, "dashboard_address": f"{LOOPBACK}:0"},
     }
@@ -87,18 +93,34 @@ def start(choice: ClusterChoice, isolate: bool) -> Iterator[Client]:
             "dashboard_address": DASHBOARD,
         },
     }
-    with dask.config.set(_CONFIG):
+    with dask.config.set(_CONFIG), ExitStack() as stack:
+        if fork:
+            forks = stack.enter_context(closing(forked.Forks(workers, worker["options"])))
         with any_free_port():
             cluster = SpecCluster(
-                dict.fromkeys(range(workers if processes else 1), worker),
+                dict.fromkeys(range(0 if fork else workers if processes else 1), worker),
                 scheduler,
+                worker,
                 silence_logs=silence,
                 shutdown_on_close=False,
             )
-        with cluster, Client(cluster, set_as_default=False) as client:
-            if processes:
-                client.register_plugin(ReuseMemory())
-            yield client
+        stack.enter_context(cluster)
+        client = stack.enter_context(Client(cluster, set_as_default=False))
+        if fork:
+            stack.enter_context(forks.working_for(cluster.scheduler_address, cluster.scale))
+            _await_workers(cluster.scheduler, workers)
+        if processes:
+            client.register_plugin(ReuseMemory())
+        yield client
+
+
+def _await_workers(scheduler: Scheduler, count: int) -> None:
+    """Dask's own wait looks only ten times a second, and forks are there sooner."""
+    deadline = time.monotonic() + _START_SECONDS
+    while len(scheduler.running) < count:
+        if time.monotonic() > deadline:
+            raise SatgridError(f"The workers did not start within {_START_SECONDS} seconds.")
+        time.sleep(0.005)
 
 
 class ReuseMemory(WorkerPlugin):

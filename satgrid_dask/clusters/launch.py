@@ -21,10 +21,11 @@ def workers_for(
     choice: ClusterChoice,
     keep_going: bool = False,
     on_connect: OnConnect | None = None,
+    fork: bool = False,
 ) -> AbstractContextManager[Executor]:
-    """Nothing starts until the result is entered."""
+    """Nothing starts until the result is entered. Only the command may `fork` its process."""
     if backend != "sequential":
-        return _executor(lambda: connect(choice, keep_going, gpu=backend == "cuda"), on_connect)
+        return _executor(lambda: connect(choice, keep_going, backend == "cuda", fork), on_connect)
     if choice.flags:
         raise ConfigError(
             f"The sequential back end uses no cluster, so {choice.flags[0]} cannot apply."

@@ -7,6 +7,7 @@ from contextlib import AbstractContextManager, suppress
 from datetime import datetime
 from functools import partial
 from itertools import product
+from statistics import median
 
 from satgrid_dask.engine import tasks
 from satgrid_dask.engine.dispatch import Dispatcher, Progress
@@ -20,12 +21,15 @@ from satgrid_dask.engine.probe import NO_GUESSES, Probe, probe
 from satgrid_dask.engine.report import FileReport, NothingGridded, Outcomes, Report
 from satgrid_dask.engine.resume import History, Mark, late_units_of, ledger_of, mark_of
 from satgrid_dask.find.choice import finder_for
+from satgrid_dask.find.finder import InputFile
 from satgrid_dask.grids.kinds import grid_for
 from satgrid_dask.packing import split_member
 from satgrid_dask.spec.job import Job
+from satgrid_dask.storage import is_url
 from satgrid_dask.store.destination import Destination
 from satgrid_dask.store.staging import Staging, staged
 
+_MANY_FILES, _SMALL_FILE_BYTES = 100, 4 << 20
 _WAVE_TASKS = 50_000  # a scheduler holds about this many of a job's tasks at a time
 _WAVE_FILES = 256  # on a grid of several sectors, a wave takes no further bin once it has these
 
@@ -36,8 +40,12 @@ def run_job(
     workers: AbstractContextManager[Executor],
     keep_going: bool = False,
     progress: Progress | None = None,
+    processes: AbstractContextManager[Executor] | None = None,
 ) -> Report:
-    """`workers` is entered only once the files are found and the output is known to be free."""
+    """`workers` is entered only once the files are found and the output is known to be free.
+
+    `processes` take their place if threads would mostly wait for each other.
+    """
     began = time.monotonic()
     destination.check_holds(grid_for(job.grid))
     outcomes = _find(job)
@@ -46,6 +54,8 @@ def run_job(
         history = History(staging, job)
         if history.job.time.time_zone != job.time.time_zone:  # the stop is then another moment
             outcomes = _find(history.job)
+        if processes and _is_mostly_headers(job, outcomes.files):
+            workers = processes
         with workers as executor:
             executor.check_workers(sorted({paths[0], paths[-1]}), staging.root.path)
             if job.settings.backend == "cuda":
@@ -76,6 +86,15 @@ def _find(job: Job) -> Outcomes:
     grid = grid_for(job.grid)
     grid.check(job.settings)
     return Outcomes(finder_for(job).find(job.time, grid.reach(grid.whole)))
+
+
+def _is_mostly_headers(job: Job, files: Sequence[InputFile]) -> bool:
+    """Whether many local files each give few footprints. Headers are read under a lock."""
+    if len(files) < _MANY_FILES or is_url(files[0].path):
+        return False
+    grid = grid_for(job.grid)
+    is_small = median(file.size for file in files) < _SMALL_FILE_BYTES
+    return is_small or tasks.is_small_area(tasks.bbox_for(job, grid, grid.whole))
 
 
 class _Run:

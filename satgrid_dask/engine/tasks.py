@@ -100,8 +100,7 @@ def grid_files(context: Context, readings: Sequence[Reading], sector: int) -> Pi
             return Piece(reports={reading.number: placed})
         return Piece(_spread_by_slot(context, reading, placed[0]), {reading.number: placed[1]})
 
-    box, paths = context.request.bbox, [reading.path for reading in readings]
-    light = box is not None and BBox(*box).share_of_globe < _SMALL_AREA
+    paths, light = [reading.path for reading in readings], is_small_area(context.request.bbox)
     with reading_ahead(_reader(context.request), paths, light) as read:
         return _subtree(context, sector).merged(readings, piece_of)
 
@@ -207,6 +206,10 @@ def request_for(job: Job) -> ReadRequest:
 def bbox_for(job: Job, grid: Grid, window: Window) -> Bounds | None:
     """The box outside which footprints need not be read, if there is one."""
     return grid.reach(window) if METHODS[job.settings.method].stays_within_outline else None
+
+
+def is_small_area(box: Bounds | None) -> bool:
+    return box is not None and BBox(*box).share_of_globe < _SMALL_AREA
 
 
 def _subtree(context: Context, sector: int) -> Subtree:

@@ -2,6 +2,7 @@
 
 import os
 import resource
+import shutil
 import signal
 import subprocess
 import sys
@@ -90,6 +91,35 @@ def test_a_killed_worker_changes_no_bit(job, fault, expected, cli, tmp_path):
     cli(*job, "--processes", "--workers", 2, env=fault("die once"))
     assert (tmp_path / "reached").exists()
     assert_same_bits(tmp_path / "o.zarr", expected)
+
+
+@pytest.fixture
+def many(job, orbits, tmp_path):
+    """The job on so many small files that the command forks its workers."""
+    (folder := tmp_path / "many").mkdir()
+    for orbit in orbits.glob("*.nc"):
+        for digit in "1234":
+            shutil.copy(orbit, folder / orbit.name.replace("_192", f"_{digit}92"))
+    job[3] = str(folder)
+    return job
+
+
+def test_a_killed_fork_is_replaced_and_changes_no_bit(many, fault, cli, client, tmp_path):
+    cli(*many, "--workers", 2, env=fault("die once"))  # a thread would take the command along
+    assert (tmp_path / "reached").exists()
+    source, out = sg.load_config("tropomi_no2", folder=many[3]), tmp_path / "threads.zarr"
+    sg.submit(source, GRID, HOURS, out=out, client=client, stats="std")
+    assert_same_bits(tmp_path / "o.zarr", out)
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGKILL])
+def test_forks_end_with_the_command(number, many, fault, tmp_path):
+    with hanging(many, {**fault("hang"), "TMPDIR": str(tmp_path)}, tmp_path) as process:
+        forks = psutil.Process(process.pid).children()
+        assert len(forks) == 2
+        process.send_signal(number)
+        assert "Traceback" not in process.communicate(timeout=120)[1]  # they hold its stderr open
+    assert number == signal.SIGKILL or not any(tmp_path.glob("satgrid-*"))
 
 
 def test_a_file_that_crashes_its_worker(job, fault, orbits, cli, client, tmp_path):
