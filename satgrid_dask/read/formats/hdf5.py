@@ -16,6 +16,7 @@ from satgrid_dask.read.formats.file import (
     Dims,
     File,
     Rows,
+    as_text,
     as_texts,
     check_chunk,
     pick,
@@ -81,15 +82,29 @@ class Hdf5File(File):
             return None
         return value if isinstance(value, str) else None
 
-    def scale_name(self, reference: h5py.Reference) -> str:
+    def scale_name(self, reference: h5py.Reference, user: str) -> str:
         """Remembered, because every variable refers to the same few dimensions."""
         key = h5py.h5r.dereference(reference, self._id)
         if key not in self._scale_names:
-            # Asking for an object's path searches the whole file, so its label is tried first.
             label = str(attribute_value(key, b"NAME")) if h5py.h5a.exists(key, b"NAME") else ""
-            name = label if label and _BARE_DIMENSION not in label else h5py.HLObject(key).name
+            name = label if label and _BARE_DIMENSION not in label else self._path_of(key, user)
             self._scale_names[key] = name.split("/")[-1]
         return self._scale_names[key]
+
+    def _path_of(self, scale: Any, user: str) -> str:
+        """HDF5 would search the whole file. A dimension lies in its user's group, or above it."""
+        address, groups = h5py.h5g.get_objinfo(scale).objno[0], user.split("/")[:-1]
+        for depth in range(len(groups) + 1):
+            group = h5py.h5o.open(self._id, "/".join(["", *groups[:depth], "."]).encode())
+            if group.fileno != scale.fileno:  # behind an external link
+                break
+            names: list[bytes] = []
+            group.links.iterate(names.append)
+            for name in names:
+                link = group.links.get_info(name)
+                if link.type == h5py.h5l.TYPE_HARD and link.u == address:
+                    return as_text(name)
+        return h5py.HLObject(scale).name
 
     @cached_property
     def names_by_number(self) -> dict[tuple[int, int], str | None] | None:
@@ -220,7 +235,7 @@ class Hdf5Array(Array):
 
     def _scale_name(self, references: np.ndarray) -> str | None:
         try:
-            name = self._file.scale_name(references[0])
+            name = self._file.scale_name(references[0], self.path)
         except (IndexError, KeyError, ValueError, AttributeError):
             return None  # subsetters leave references to scales that they did not copy
         return None if name.startswith("phony_dim") else name
