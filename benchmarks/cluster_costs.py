@@ -11,8 +11,6 @@ import numpy as np
 from distributed import Client, LocalCluster
 from measuring import Command, measure
 
-_IDLE_SECONDS = 2
-
 
 class Costs(NamedTuple):
     bytes_moved: float
@@ -20,17 +18,15 @@ class Costs(NamedTuple):
     scheduler_seconds: float
     tasks: float
 
-    @property
-    def limit(self) -> tuple[str, str]:
-        """A scheduler is one thread, so it is full once the workers have this many cores."""
-        seconds = f"{self.worker_seconds:.1f} ÷ {self.scheduler_seconds:.3f} s of CPU"
-        cores = self.worker_seconds / self.scheduler_seconds
-        return f"{seconds}, {self.tasks:.0f} tasks", f"{cores:.0f}"
+    def cores_kept_busy(self, seconds_per_task: float) -> tuple[str, str]:
+        """By a scheduler, which is one thread, and spends that long on each task."""
+        cores = self.worker_seconds / self.tasks / seconds_per_task
+        return f"{self.worker_seconds:.1f} s of CPU in {self.tasks:.0f} tasks", f"{cores:.0f}"
 
 
 @contextmanager
 def cluster_of(workers: int) -> Iterator[Callable[[Command], Costs]]:
-    """Gives a function that runs a command on it. What an idle cluster spends is left out."""
+    """Gives a function that runs a command on it."""
     local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
     with (
         dask.config.set({"distributed.worker.profile.enabled": False}),
@@ -48,15 +44,12 @@ def cluster_of(workers: int) -> Iterator[Callable[[Command], Costs]]:
         def totals() -> np.ndarray:
             moved, cpu, tasks = np.sum(list(client.run(_of_worker).values()), axis=0)
             scheduler = client.run_on_scheduler(time.thread_time)
-            return np.array([moved, cpu, scheduler, tasks, time.perf_counter()])
+            return np.array([moved, cpu, scheduler, tasks])
 
         def costs_of(command: Command) -> Costs:
-            start = totals()
-            time.sleep(_IDLE_SECONDS)
             before = totals()
             measure([*command, "--scheduler", cluster.scheduler_address])
-            idle, busy = before - start, totals() - before
-            return Costs(*(busy - idle * busy[-1] / idle[-1])[:-1])
+            return Costs(*totals() - before)
 
         yield costs_of
 

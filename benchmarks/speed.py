@@ -95,6 +95,11 @@ class Rows:
         load = self._load
         with cluster_of(4) as costs_of:
             costs_of(self._job(load.day, *GLOBE))  # the workers import and load their kernels
+            # With a bin for each file, the tasks outweigh what an idle scheduler spends.
+            costs = costs_of(self._on_city(load.subsets(SMALL_FILES), "--step", "1d"))
+            each = costs.scheduler_seconds / costs.tasks
+            spent = f"{costs.scheduler_seconds:.2f} s ÷ {costs.tasks:.0f}"
+            print_row("the scheduler's CPU for each task", spent, f"{each * 1000:.2f} ms", "")
             for title, days in (("one day", 1), ("ten days", 10)):
                 costs = costs_of(self._job(load.days(days), *GLOBE))
                 moved = costs.bytes_moved / 1e6
@@ -105,9 +110,10 @@ class Rows:
                 )
                 cores = LINK_BYTES_PER_SECOND * costs.worker_seconds / costs.bytes_moved
                 print_row("… estimate: cores that would fill 10 Gbit/s", "", f"{cores:.0f}", "")
-                print_row("… estimate: cores that one scheduler keeps busy", *costs.limit, "")
+                limit = costs.cores_kept_busy(each)
+                print_row("… estimate: cores that one scheduler keeps busy", *limit, "")
             costs = costs_of(self._on_city(load.days(MONTH)))
-            print_row("… the same for the month on 2° × 2°", *costs.limit, "")
+            print_row("… the same for the month on 2° × 2°", *costs.cores_kept_busy(each), "")
 
     def first(self) -> None:
         command = self._job(self._load.day, *GLOBE)
