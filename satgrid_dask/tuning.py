@@ -12,6 +12,8 @@ _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
 def tune_process() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads spin, and we use no BLAS
     os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "1")  # spares a search of all packages
+    # Where Jupyter has installed it, pystac's jsonschema would build its grammars for seconds.
+    sys.modules.setdefault("rfc3987_syntax", None)  # type: ignore[arg-type]
     # A kernel that returns would wait up to 5 ms for the GIL, which is longer than it ran.
     sys.setswitchinterval(0.0005)
     _pause_collector()
