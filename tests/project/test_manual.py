@@ -14,10 +14,10 @@ from satgrid_dask.tools.synthetic_catalog import serving
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-# These need a cluster, a GPU or other files. Their flags are checked here, and
+# These need a cluster, a GPU, a bucket or other files. Their flags are checked here, and
 # tests/clusters, tests/kernels/cuda, tests/targets and tests/compat run their like.
 NOT_RUN = re.compile(
-    r"--cluster|--scheduler|cuda|--like|--polygons|--sites"
+    r"--cluster|--scheduler|cuda|--like|--polygons|--sites|s3://"
     r"|^satgrid-dask (l2|center|modis-geolocation) "
 )
 
