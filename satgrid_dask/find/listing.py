@@ -3,9 +3,9 @@
 import os
 import re
 import stat
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 from satgrid_dask.access import access_of, with_access
 from satgrid_dask.errors import ConfigError, SatgridError
@@ -14,6 +14,8 @@ from satgrid_dask.remote.connections import width
 from satgrid_dask.remote.places import place_of
 from satgrid_dask.remote.threads import together
 from satgrid_dask.storage import is_url
+
+T = TypeVar("T")
 
 # What comes before a URL's path, the path, and the query or chained URL after it.
 _URL_PARTS = re.compile(r"(.*?://[^/]*?(?=/|::|$))(.*?)((?:::.*|\?[^/=]*=.*)?)", re.DOTALL)
@@ -74,11 +76,15 @@ def status(path: str) -> Status | None:
 
 
 def statuses(paths: Sequence[str]) -> list[Status | None]:
-    """Those of URLs are asked for several at a time."""
+    return for_each(status, paths)
+
+
+def for_each(look: Callable[[str], T], paths: Sequence[str]) -> list[T]:
+    """URLs are asked about several at a time."""
     if len(paths) < 2 or not is_url(paths[0]):
-        return list(map(status, paths))
+        return list(map(look, paths))
     access = access_of(paths[0])
-    return together(status, [with_access(path, access) for path in paths], width(access))
+    return together(look, [with_access(path, access) for path in paths], width(access))
 
 
 def entries(folder: str) -> list[Entry] | None:

@@ -103,6 +103,8 @@ class Search:
             above |= {target}
         if part.text == "**" and not last:
             yield from self._walk(folder, depth + 1, fields, period, frozenset())
+        if is_url(folder) and not last:
+            self._list_ahead(folder, depth, fields, period)
         for name, is_folder, status in self._entries(folder):
             found = part.match(name) if is_folder else _match_file(part, name)
             if is_folder and self._stays_at(depth, name, found):
@@ -127,6 +129,23 @@ class Search:
                     deeper = listing.join(folder, name)
                     yield from self._walk(deeper, depth + 1, inner, period, above)
 
+    def _list_ahead(
+        self, folder: str, depth: int, fields: DateFields, period: Period | None
+    ) -> None:
+        """Years of daily folders would take minutes, one request after another."""
+        if self.parts[depth + 1].is_literal and depth + 2 < len(self.parts):
+            return
+        subfolders = [
+            path
+            for name, is_folder, _ in self._entries(folder)
+            if is_folder and (found := self.parts[depth].match(name)) is not None
+            if _is_near(period_of(merge_fields(fields, found)), period)
+            if (path := listing.join(folder, name)) not in self.listed
+        ]
+        self.listed.update(
+            zip(subfolders, listing.for_each(_sorted_entries, subfolders), strict=True)
+        )
+
     def _stays_at(self, depth: int, folder_name: str, found: DateFields | None) -> bool:
         """Whether to look for the same part of the pattern inside this folder as well."""
         part = self.parts[depth]
@@ -138,7 +157,7 @@ class Search:
 
     def _entries(self, folder: str) -> list[listing.Entry]:
         if folder not in self.listed:
-            self.listed[folder] = sorted(listing.entries(folder) or [], key=lambda e: e.name)
+            self.listed[folder] = _sorted_entries(folder)
         return self.listed[folder]
 
     def _named_period(self, name: str, fields: DateFields) -> Period | None:
@@ -150,6 +169,10 @@ class Search:
         # The pattern gives a month or a year, and the name may give the day.
         day = product_date(name) if self.parts[-1].placeholders else self._own_date(name)
         return day if day and _is_near(named, day) else named
+
+
+def _sorted_entries(folder: str) -> list[listing.Entry]:
+    return sorted(listing.entries(folder) or [], key=lambda entry: entry.name)
 
 
 def _match_file(part: NamePattern, name: str) -> DateFields | None:

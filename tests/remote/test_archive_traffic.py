@@ -5,7 +5,8 @@ import time
 
 import h5py
 import pytest
-from flat_files import assert_same_bits
+from archive_servers import BUCKET
+from flat_files import DEGREE, assert_same_bits, corner_series, flat_source, write_flat
 
 import satgrid_dask as sg
 from satgrid_dask.access import Access
@@ -110,6 +111,24 @@ def test_the_limit_and_the_login_hold_on_workers_that_know_neither(serve, orbits
     assert archive.most_at_once == 2 and len(archive.to("login")) >= 2
     run(tmp_path / "b.zarr", grid, sg.load_config("tropomi_no2", orbits))
     assert_same_bits(tmp_path / "a.zarr", tmp_path / "b.zarr")
+
+
+def test_a_buckets_daily_folders_are_listed_together_and_only_near_the_period(serve, tmp_path):
+    (tmp_path / "2021/07").mkdir(parents=True)
+    for day in range(1, 10):
+        write_flat(tmp_path / f"2021/07/0{day}", f"2021070{day}", [day])
+    archive, both = serve(tmp_path, assets="s3"), threading.Barrier(2)
+
+    def meet(request, reply):
+        if request.query.get("prefix") in ("2021/07/01/", "2021/07/02/"):
+            both.wait(60)
+        return reply
+
+    archive.meddle = meet
+    source = flat_source(tmp_path).model_copy(update={"folder": f"s3://{BUCKET}/YYYY/MM/DD"})
+    run(tmp_path / "a.zarr", DEGREE, source)
+    assert corner_series(tmp_path / "a.zarr") == [1, 2] and not both.broken
+    assert not any("07/09" in each.query.get("prefix", "") for each in archive.requests)
 
 
 def test_copernicus_gets_four_connections(serve, orbits, tmp_path):
