@@ -41,7 +41,9 @@ class Credentials:
     def here(cls, urls: Iterable[str] = ()) -> Self:
         """Those of this process. Of .netrc, only the login host and the hosts of `urls` count."""
         login_url = _variable("SATGRID_EARTHDATA_LOGIN_URL") or _EARTHDATA_LOGIN
-        machines, s3 = _netrc(), cls.of_s3()
+        urls = list(urls)
+        needs_netrc = not urls or any(url[:4].lower() == "http" for url in urls)
+        machines, s3 = _netrc() if needs_netrc else {}, cls.of_s3()
         login = machines.pop(host_of(login_url), None)
         user, password = _variable("EARTHDATA_USERNAME"), os.environ.get("EARTHDATA_PASSWORD")
         if user and password:

@@ -8,7 +8,7 @@ from satgrid_dask.access import Url, access_of
 from satgrid_dask.errors import ArchiveError, ConfigError, SatgridError
 from satgrid_dask.remote.connections import width
 from satgrid_dask.remote.pieces import Piece, Receiver, Stat
-from satgrid_dask.remote.retrying import BUSY, RESUME, Passing, persistently, root_cause
+from satgrid_dask.remote.retrying import BUSY, RESUME, Busy, Passing, persistently, root_cause
 from satgrid_dask.storage import filesystem, is_s3
 
 T = TypeVar("T")
@@ -97,7 +97,7 @@ def _sorted_out(url: str, error: Exception, is_anonymous: bool) -> Exception:
     status = reply.get("HTTPStatusCode") or getattr(chain[-1], "status", None)
     if status in BUSY:
         retry_after = reply.get("HTTPHeaders", {}).get("retry-after")
-        return Passing(f"the server answers {status}", retry_after)
+        return Busy(f"the server answers {status}", retry_after)
     kinds = [kind.__name__ for each in chain for kind in type(each).__mro__]
     if any(map(_PASSING_CLASSES.search, kinds)):
         return Passing(f"the connection failed ({root_cause(error)})")

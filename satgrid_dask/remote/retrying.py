@@ -33,6 +33,10 @@ class Passing(Exception):
         self.wait, self.doubtful = _seconds(retry_after), doubtful
 
 
+class Busy(Passing):
+    """The server says so itself, and is therefore there."""
+
+
 def persistently(url: str, attempt: Callable[[], T]) -> T:
     """The result of `attempt`, which makes one request at a time."""
     access, host = access_of(url), redact(url).partition("://")[2].partition("/")[0]
@@ -49,7 +53,8 @@ def persistently(url: str, attempt: Callable[[], T]) -> T:
         except Passing as fault:
             cause, wait = str(fault), fault.wait
             # A host that has never answered is more likely misspelt than down.
-            patience = len(PAUSES) if host in _answering and not fault.doubtful else _FEW_PAUSES
+            is_there = host in _answering or isinstance(fault, Busy)
+            patience = len(PAUSES) if is_there and not fault.doubtful else _FEW_PAUSES
         if wait and (waited := waited + wait) > LONGEST_WAIT:
             cause += f", and asks for a pause of {wait:,.0f} seconds"
             break

@@ -16,7 +16,7 @@ from satgrid_dask.access import Access, access_of, host_of
 from satgrid_dask.errors import ArchiveError, ConfigError
 from satgrid_dask.remote.connections import width
 from satgrid_dask.remote.logins import Logins, origin, without_login
-from satgrid_dask.remote.retrying import BUSY, RESUME, Passing, persistently, root_cause
+from satgrid_dask.remote.retrying import BUSY, RESUME, Busy, Passing, persistently, root_cause
 from satgrid_dask.storage import is_web
 from satgrid_dask.version import __version__
 
@@ -174,7 +174,7 @@ class _Site:
         status = answer.status_code
         cause = f"the server answers {status} {answer.reason}"
         if status in BUSY:
-            raise Passing(cause, answer.headers.get("Retry-After"))
+            raise Busy(cause, answer.headers.get("Retry-After"))
         if status == 403:  # which is also how some archives answer a burst of requests
             advice = self._logins.advice(url)
             cause += f". {advice}; or lower --max-connections"

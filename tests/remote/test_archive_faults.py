@@ -94,6 +94,12 @@ def test_retry_after_as_a_date_and_beyond_patience(place):
     assert len(archive.requests) == 1
 
 
+def test_a_server_that_is_busy_from_the_start_gets_every_try(place):
+    archive, root = place
+    archive.meddle = first([lambda _: Reply(429)] * len(retrying.PAUSES))
+    assert whole(f"{root}/a.nc") == CONTENT
+
+
 def test_listing_is_retried_and_names_the_cause(place):
     archive, root = place
     archive.meddle = first([lambda _: Reply(503)] * 2)

@@ -117,6 +117,7 @@ def test_a_broken_netrc_is_named_but_not_quoted(folder, monkeypatch):
     with pytest.raises(ConfigError, match="netrc cannot be understood") as caught:
         Credentials.here()
     assert PASSWORD not in str(caught.value)
+    assert Credentials.here([f"s3://{BUCKET}"]).of_host == {}  # a bucket's job is not held up
 
 
 def test_s3_keys_and_endpoint_travel_to_a_process_that_has_none(serve, folder, monkeypatch):

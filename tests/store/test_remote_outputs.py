@@ -131,3 +131,16 @@ def test_a_lease_is_renewed_after_an_outage(tmp_path, monkeypatch):
         assert held._renewer.is_alive()
         time.sleep(0.01)
     held.release()
+
+
+def test_a_job_whose_lease_was_taken_in_an_outage_stops(source, out, monkeypatch):
+    mark = staging.Staging.mark_finished
+
+    def after_a_takeover(self, *args):
+        folder_at(f"{out}.partial").write_json("lock.2", {"renewed": 0})
+        mark(self, *args)
+
+    monkeypatch.setattr(staging.Staging, "mark_finished", after_a_takeover)
+    with pytest.raises(lock.OutputInUse, match="taken over"):
+        run(source, out)
+    assert not folder_at(out).exists(".zmetadata")
