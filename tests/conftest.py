@@ -1,3 +1,4 @@
+import atexit
 import os
 import socket
 import subprocess
@@ -16,6 +17,7 @@ for name in [name for name in os.environ if name.startswith(("AWS_", "EARTHDATA_
     del os.environ[name]
 _HELD = socket.socket()  # bound but not listening, so the port is ours and refuses
 _HELD.bind(("127.0.0.1", 0))
+atexit.register(_HELD.close)
 _REFUSING = f"http://127.0.0.1:{_HELD.getsockname()[1]}"
 _NOWHERE = (
     "SATGRID_CDSE_URL",
