@@ -9,10 +9,11 @@ from satgrid_dask.engine.late_units import LateUnits, settle
 from satgrid_dask.engine.report import FileReport
 from satgrid_dask.engine.tree import T, branches
 from satgrid_dask.reduce.columns import Columns
-from satgrid_dask.reduce.partial import BLOCK_CELLS, Partial, merge, merge_rows
+from satgrid_dask.reduce.partial import BLOCK_CELLS, Partial, merge, merge_rows, overlay
 from satgrid_dask.spec.grid import Window
 
 SMALL_BYTES = 8 << 20  # not worth cutting up
+_MOST_PARTS = 16
 _MOST_WAITING_BYTES = 96 << 20  # merging more at a time saves copying, but takes memory
 
 
@@ -20,7 +21,8 @@ _MOST_WAITING_BYTES = 96 << 20  # merging more at a time saves copying, but take
 class Piece:
     """Partial grids, and the reports of the files that went into them.
 
-    The partials of one slot share no block: each is a band, unless there is only one.
+    The partials of one slot share no block. Where the grid has bands, each is one, or there is
+    only one.
     """
 
     partials: dict[int, list[Partial]] = field(default_factory=dict)
@@ -81,6 +83,11 @@ class Subtree:
         while unmerged:
             slot = unmerged.pop()
             parts, merged = total.partials.pop(slot), []
+            if len(self.bands) == 1 and _size(parts) > SMALL_BYTES:  # fresh pages are dear
+                parts = overlay(parts, self.columns)
+                if len(parts) <= _MOST_PARTS:
+                    total.partials[slot] = parts
+                    continue
             for band in self.bands if _size(parts) > SMALL_BYTES else [self.whole]:
                 counts = [len(each.blocks_in(band)) for each in parts]
                 if inside := [each for each, count in zip(parts, counts, strict=True) if count]:

@@ -86,6 +86,37 @@ def merge(partials: Sequence[Partial], window: Window, columns: Columns) -> Part
     return Partial(keys, sums)
 
 
+def overlay(partials: Sequence[Partial], columns: Columns) -> list[Partial]:
+    """`merge` without new memory: `partials` are used up, and those returned share no block."""
+    kept: list[Partial] = []
+    size = BLOCK_CELLS * columns.width
+    for partial in partials:
+        is_new = np.ones(len(partial.keys), bool)
+        for earlier in kept:
+            places = np.searchsorted(earlier.keys, partial.keys)
+            shared = np.flatnonzero(earlier.keys.take(places, mode="clip") == partial.keys)
+            into, other = earlier.sums.reshape(-1, size), partial.sums.reshape(-1, size)
+            merge_rows(into, places[shared], other, shared, columns)
+            is_new[shared] = False
+        if is_new.any():
+            kept.append(partial if is_new.all() else _shrunk(partial, is_new))
+    return kept
+
+
+def _shrunk(partial: Partial, wanted: np.ndarray) -> Partial:
+    """The `wanted` blocks, moved together in place unless they would hold on to much more."""
+    blocks, width = partial.sums.reshape(len(wanted), -1), partial.sums.shape[1]
+    held = (partial.sums if partial.sums.base is None else partial.sums.base).size
+    if 2 * np.count_nonzero(wanted) * blocks.shape[1] < held:
+        return Partial(partial.keys[wanted], blocks[wanted].reshape(-1, width))
+    flat, filled = blocks.reshape(-1), 0
+    runs = np.flatnonzero(np.diff(wanted, prepend=False, append=False)) * blocks.shape[1]
+    for start, stop in runs.reshape(-1, 2).tolist():
+        flat[filled : filled + stop - start] = flat[start:stop]
+        filled += stop - start
+    return Partial(partial.keys[wanted], flat[:filled].reshape(-1, width))
+
+
 def merge_rows(
     sums: np.ndarray, places: np.ndarray, other: np.ndarray, rows: np.ndarray, columns: Columns
 ) -> None:

@@ -1,7 +1,7 @@
 """The output variables: how each one follows from a cell's running sums."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -22,6 +22,7 @@ from satgrid_dask.spec.grid import Window
 from satgrid_dask.spec.settings import Settings
 
 _ROUNDING = 1e-9  # a cell covered exactly once must pass a threshold of 1
+_CACHED_CELLS = 1 << 14  # finalised at a time, so that the steps between stay in the cache
 _MEAN_ROUNDING = 1e-14
 OF_SIGMAS = ("uncertainty", "correlated")
 
@@ -185,8 +186,11 @@ class Finaliser:
         statistic = STATISTICS[field.statistic]
         channel, sigma_row = field.first_channel + layer, field.first_sigma_row + layer
         sums = Sums(table, self.columns, channel, sigma_row, self.error_correlation)
+        cells = np.empty(len(table), np.float32)
         with np.errstate(invalid="ignore", divide="ignore", over="ignore"):
-            cells = statistic.finalise(sums).astype(np.float32)
+            for first in range(0, len(table), _CACHED_CELLS):
+                some = slice(first, first + _CACHED_CELLS)
+                cells[some] = statistic.finalise(replace(sums, table=table[some]))
         if np.isinf(cells).any():
             raise SatgridError(
                 f"{field.name} has values beyond the range of float32 (3.4e38). Check the input "

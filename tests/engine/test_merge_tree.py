@@ -49,6 +49,15 @@ def test_tasks_and_bands_change_no_bit(threads, small, folder, monkeypatch):
     assert found.tobytes() == expected.tobytes()
 
 
+@pytest.mark.parametrize("most_parts", [1, 16])
+def test_merging_in_place_changes_no_bit(most_parts, folder, monkeypatch):
+    expected = sums(folder, threads=60)[0]
+    monkeypatch.setattr(sectors, "_MOST_BANDS", 1)
+    monkeypatch.setattr(pieces, "SMALL_BYTES", 0)
+    monkeypatch.setattr(pieces, "_MOST_PARTS", most_parts)
+    assert sums(folder, threads=1)[0].tobytes() == expected.tobytes()
+
+
 def test_files_of_other_bins_change_no_bit(folder):
     august = sg.TimeSpec("2021-08-01", "2021-08-31", "1mo")
     files = [each for each in folder.glob("*.nc") if each.name >= "flat_20210731T2"]
