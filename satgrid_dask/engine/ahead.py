@@ -26,7 +26,7 @@ def reading_ahead(
     if len(paths) < 2 or not isinstance(paths[0], Url):
         yield read
         return
-    most = min(width(paths[0].access) * 3 // 2, _MOST_FILES)
+    most = min(width(paths[0].access) * 2, _MOST_FILES)
     expected = iter(paths)
     with closing(started(read, paths, most if light else 1, _turns(most))) as futures:
 
@@ -35,6 +35,20 @@ def reading_ahead(
             return next(futures).result()
 
         yield result
+
+
+def for_the_last_time(read: Callable[[str], T]) -> Callable[[str], T]:
+    """`read`, after which what it has fetched makes room for the next files."""
+
+    def read_and_forget(path: str) -> T:
+        result = read(path)
+        if isinstance(path, Url):
+            from satgrid_dask.remote.copies import forget
+
+            forget(path)
+        return result
+
+    return read_and_forget
 
 
 @cache

@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from satgrid_dask.engine.ahead import reading_ahead
+from satgrid_dask.engine.ahead import for_the_last_time, reading_ahead
 from satgrid_dask.engine.late_units import LateUnits
 from satgrid_dask.engine.parking import Parked, Parking, Portion
 from satgrid_dask.engine.pieces import Piece, Subtree, cut, partials_in, reports_in
@@ -101,7 +101,7 @@ def grid_files(context: Context, readings: Sequence[Reading], sector: int) -> Pi
         return Piece(_spread_by_slot(context, reading, placed[0]), {reading.number: placed[1]})
 
     paths, light = [reading.path for reading in readings], is_small_area(context.request.bbox)
-    with reading_ahead(_reader(context.request), paths, light) as read:
+    with reading_ahead(for_the_last_time(_reader(context.request)), paths, light) as read:
         return _subtree(context, sector).merged(readings, piece_of)
 
 

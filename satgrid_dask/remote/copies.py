@@ -1,7 +1,6 @@
 """The parts of remote files that this process has fetched, so that no byte is fetched twice."""
 
 import bisect
-import os
 import shutil
 import tempfile
 import threading
@@ -10,10 +9,11 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
 from satgrid_dask.access import Url, access_of, with_access
-from satgrid_dask.errors import ArchiveError, SatgridError
+from satgrid_dask.errors import ArchiveError
 from satgrid_dask.remote.connections import width
 from satgrid_dask.remote.pieces import Piece
 from satgrid_dask.remote.places import place_of
+from satgrid_dask.remote.spool import Place, Spool
 from satgrid_dask.remote.threads import together
 
 Span = tuple[int, int]  # from the first byte up to the second
@@ -21,15 +21,14 @@ Span = tuple[int, int]  # from the first byte up to the second
 _HEAD = 1 << 17
 _GAP = 1 << 18  # fetching this much in vain takes less time than another request
 _LONGEST = 8 << 20  # of a request: connections share a large read, and a fault costs little
-_IN_MEMORY = 1 << 20  # a copy that grows past this moves to a temporary file
 _KEPT_FILES, _KEPT_BYTES, _KEPT_SECONDS = 64, 2 << 30, 60
 
 
 class PartialCopy:
     def __init__(self, url: str) -> None:
         self._url = url if isinstance(url, Url) else with_access(url, access_of(url))
-        self._spool = tempfile.SpooledTemporaryFile(_IN_MEMORY)  # noqa: SIM115
-        self._parts: list[tuple[int, int, int]] = []  # start, end and place in the spool; disjoint
+        self.spool = Spool()
+        self._parts: list[tuple[int, int, Place]] = []  # from start to end; disjoint
         self._size: int | None = None
         self._stamp = ""
         self._fetching, self._spooling = threading.Lock(), threading.RLock()
@@ -72,12 +71,8 @@ class PartialCopy:
         blocks, end = [], offset + count
         with self._spooling:
             for start, stop, place in self._overlapping(offset, end):
-                self._spool.seek(place + max(offset - start, 0))
-                blocks.append(self._spool.read(min(stop, end) - max(start, offset)))
+                blocks.append(self.spool.get(place, max(offset - start, 0), min(stop, end) - start))
         return b"".join(blocks)
-
-    def close(self) -> None:
-        self._spool.close()
 
     def _requests(self, wanted: list[Span]) -> list[Span]:
         runs: list[Span] = []
@@ -115,15 +110,14 @@ class PartialCopy:
 
     def _keep(self, start: int, blocks: Iterable[bytes]) -> None:
         for block in blocks:
-            with self._spooling, _room():
+            with self._spooling:
                 for first, end in self._gaps(start, start + len(block)):
-                    place = self._spool.seek(0, os.SEEK_END)
-                    self._spool.write(memoryview(block)[first - start : end - start])
+                    place = self.spool.put(memoryview(block)[first - start : end - start])
                     bisect.insort(self._parts, (first, end, place))
                     self.nbytes += end - first
             start += len(block)
 
-    def _overlapping(self, start: int, end: int) -> list[tuple[int, int, int]]:
+    def _overlapping(self, start: int, end: int) -> list[tuple[int, int, Place]]:
         first = bisect.bisect_right(self._parts, start, key=lambda part: part[1])
         return self._parts[first : bisect.bisect_left(self._parts, (end,))]
 
@@ -134,17 +128,6 @@ class PartialCopy:
                 gaps.append((start, first))
                 start = stop
         return [(first, stop) for first, stop in (*gaps, (start, end)) if first < stop]
-
-
-@contextmanager
-def _room() -> Iterator[None]:
-    try:
-        yield
-    except OSError as error:
-        raise SatgridError(
-            f"Cannot keep fetched data in {tempfile.gettempdir()}: {error.strerror}. "
-            "TMPDIR names another folder."
-        ) from None
 
 
 class _Shelf:
@@ -170,19 +153,26 @@ class _Shelf:
                 self._readers -= Counter([key])
                 self._was_used = True
                 if not isinstance(url, Url) and key not in self._readers:  # of no job
-                    self._copies.pop(key).close()
+                    self._copies.pop(key).spool.close()
                 self._trim(_KEPT_FILES)
                 self._watch()
 
+    def forget(self, url: str) -> None:
+        """The job will not come back to this file."""
+        key = access_of(url).session, str(url)
+        with self._lock:
+            if key in self._copies and key not in self._readers:
+                self._copies.pop(key).spool.close()
+
     def _trim(self, most: int) -> None:
-        held = sum(copy.nbytes for copy in self._copies.values())
+        held = sum(copy.spool.on_disk for copy in self._copies.values())
         room = _KEPT_BYTES
-        if held > _KEPT_FILES * _IN_MEMORY:
+        if held:
             room = min(room, shutil.disk_usage(tempfile.gettempdir()).free // 8)
         for key in [key for key in self._copies if key not in self._readers]:
             if len(self._copies) > most or held > room:
-                held -= self._copies[key].nbytes
-                self._copies.pop(key).close()
+                held -= self._copies[key].spool.on_disk
+                self._copies.pop(key).spool.close()
 
     def _watch(self) -> None:
         if self._copies and self._timer is None:
@@ -198,4 +188,5 @@ class _Shelf:
             self._watch()
 
 
-copy_of = _Shelf().copy_of
+_SHELF = _Shelf()
+copy_of, forget = _SHELF.copy_of, _SHELF.forget

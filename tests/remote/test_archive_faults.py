@@ -3,6 +3,7 @@
 import gc
 import itertools
 import os
+import tempfile
 import threading
 import time
 from email.utils import formatdate
@@ -20,7 +21,7 @@ from satgrid_dask.engine import graph
 from satgrid_dask.errors import ArchiveError, InputError
 from satgrid_dask.find import listing
 from satgrid_dask.read.formats.blobs import open_blob
-from satgrid_dask.remote import copies, retrying
+from satgrid_dask.remote import copies, retrying, spool
 
 CONTENT = np.random.default_rng(0).bytes(1_500_000)
 
@@ -52,7 +53,11 @@ def cut(reply, **headers):
     return Reply(reply.status, reply.body, reply.headers | headers, len(reply.body) // 2)
 
 
-def test_any_reads_give_the_files_bytes_and_fetch_them_about_once(serve, folder, monkeypatch):
+@pytest.mark.parametrize("memory", [0, 500_000, 1 << 30])
+def test_any_reads_give_the_files_bytes_and_fetch_them_about_once(
+    serve, folder, monkeypatch, memory
+):
+    monkeypatch.setattr(spool, "MOST_IN_MEMORY", spool.Spool._all_in_memory + memory)
     archive = serve(folder)
     monkeypatch.setattr(copies, "_GAP", 0)
     monkeypatch.setattr(copies, "_LONGEST", 200_000)
@@ -160,6 +165,13 @@ def test_a_file_that_changes_is_not_pieced_together(serve, folder):
         with pytest.raises(ArchiveError, match="changed while"):
             blob.read(1_000_000, 10)
         blob.failure = None
+
+
+def test_no_room_for_fetched_bytes_is_not_the_files_fault(serve, folder, monkeypatch):
+    monkeypatch.setattr(spool, "MOST_IN_MEMORY", 0)
+    monkeypatch.setattr(tempfile, "tempdir", str(folder / "absent"))
+    with pytest.raises(sg.SatgridError, match=r"Cannot keep fetched data in .*absent.*TMPDIR"):
+        whole(f"{serve(folder).files}/a.nc")
 
 
 def test_an_empty_file(place, folder):

@@ -16,6 +16,7 @@ from satgrid_dask.clusters.executors import InlineExecutor
 from satgrid_dask.read.formats.opening import with_file
 from satgrid_dask.remote.connections import connection
 from satgrid_dask.remote.copies import PartialCopy
+from satgrid_dask.remote.spool import Spool
 from satgrid_dask.tools.synthetic import write_orbits
 
 DAYS = sg.TimeSpec("2021-07-01", "2021-07-02", "1d")
@@ -54,6 +55,12 @@ def test_the_chunks_of_all_variables_are_asked_for_at_once(serve, orbit, tmp_pat
     run(tmp_path / "a.zarr", sg.GridSpec(2), files=[f"{archive.files}/{orbit.name}"])
     assert sum(end - start for start, end in rounds[-1]) > 0.6 * archive.fetched[1]
     assert archive.fetched[1] < orbit.stat().st_size
+
+
+def test_a_gridded_file_gives_its_memory_back(serve, orbit, tmp_path):
+    archive, before = serve(orbit.parent), Spool._all_in_memory
+    run(tmp_path / "a.zarr", sg.GridSpec(2), files=[f"{archive.files}/{orbit.name}"])
+    assert archive.fetched[1] > 0 and Spool._all_in_memory <= before
 
 
 def test_many_sectors_fetch_a_file_once(serve, orbit, tmp_path, monkeypatch):
