@@ -45,7 +45,7 @@ def main() -> None:
     outlines = shapely.transform(np.array(frame.geometry), equal_area, interleaved=False)
     regions = gpd.GeoDataFrame({"region": frame.NAME}, geometry=outlines)
     soundings = pd.concat([footprints(each, shapely.bounds(outlines)) for each in orbits])
-    pieces = soundings.overlay(regions, make_valid=False)
+    pieces = regions.explode().overlay(soundings, make_valid=False)  # the quickest way round
     pieces = pieces.assign(weight=pieces.area, weighted=pieces.area * pieces.no2)
     sums = pieces.groupby("region")[["weight", "weighted"]].sum()
     ours = pd.read_csv(table, index_col="region").no2.sort_index()

@@ -28,7 +28,6 @@ GRIDDESC = """' '
 'LAM_40N97W' -2556000.0 -1728000.0 12000.0 12000.0 459 299 1
 ' '
 """
-_OVER_THE_STATES = 11  # an orbit. Its overlay alone is set against our whole day
 # The box around 12US1, in as many rows and columns.
 WEST, SOUTH, EAST, NORTH = -135.5, 21.5, -53.5, 56.8
 DEGREES = (
@@ -91,21 +90,16 @@ def main() -> None:
         "--states", type=Path, required=True, help="the Census Bureau's cb_2018_us_state_500k.zip"
     )
     options.add_argument("--repeats", type=int, default=3)
-    options.add_argument(
-        "--whole-overlay", action="store_true", help="of all orbits, which takes many minutes"
-    )
     arguments = options.parse_args()
     load = Workload(arguments)
     commands = runs(load, arguments.states)
     seconds = median_seconds(commands, arguments.repeats)
-    orbits = load.orbits if arguments.whole_overlay else [load.orbits[_OVER_THE_STATES]]
-    seconds["overlay"] = overlay_seconds(arguments.states, orbits, load.work / "overlay.csv")
-    overlay = f"a GeoPandas overlay of {len(orbits)} of {len(load.orbits)} orbits ÷ the US states"
+    seconds["overlay"] = overlay_seconds(arguments.states, load.orbits, load.work / "overlay.csv")
     print_header("Case", "Seconds", "Ratio", "Target")
     for title, case, base, judge, target in (
         ("CMAQ's 12US1 ÷ latitude/longitude, as many cells", "12US1", "degrees", at_most, 1.5),
         ("the US states ÷ that latitude/longitude grid", "states", "degrees", at_most, 3),
-        (overlay, "overlay", "states", at_least, 10),
+        ("a GeoPandas overlay ÷ the US states", "overlay", "states", at_least, 10),
         ("ten times the regions ÷ the US states", "regions", "states", at_most, 3),
         ("ten times the vertices ÷ the US states", "vertices", "states", at_most, 3),
     ):

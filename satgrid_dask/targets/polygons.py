@@ -1,8 +1,10 @@
 """Regions from a file of polygons, or from a GeoDataFrame."""
 
+import json
 import os
 import warnings
 import zipfile
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -77,6 +79,8 @@ def _from_file(given: str, id: str | None) -> tuple[np.ndarray, Any, Any]:
     except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError, UnicodeError) as error:
         cause = str(error).partition("; It might help")[0].rstrip(".")
         raise ConfigError(f"{given} cannot be read as polygons: {cause}.") from None
+    if path.lower().endswith("json") and os.path.isfile(path):
+        _check_none_passed_over(given, path, len(wkb))
     names = list(meta["fields"])
     if id in _FEATURE_NUMBERS and id not in map(str.lower, names) and _are_own(numbers):
         names, fields = [id], [numbers]
@@ -84,6 +88,20 @@ def _from_file(given: str, id: str | None) -> tuple[np.ndarray, Any, Any]:
         _check_field(given, id, names)
     values = fields[names.index(id)] if len(wkb) else []
     return shapely.from_wkb(wkb, on_invalid="fix"), values, meta["crs"]
+
+
+def _check_none_passed_over(given: str, path: str, found: int) -> None:
+    """GDAL leaves out, without a word, an entry whose type is not exactly "Feature"."""
+    with open(path, "rb") as file:
+        text = file.read()
+    listed = 0
+    if text.count(b'"geometry"') > found:  # only then is it worth parsing
+        with suppress(ValueError, KeyError, TypeError):
+            listed = len(json.loads(text)["features"])
+    if listed > found:
+        raise ConfigError(
+            f'{given}: only {found:,} of its {listed:,} features have "type": "Feature".'
+        )
 
 
 def _are_own(numbers: np.ndarray) -> bool:

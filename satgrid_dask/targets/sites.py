@@ -69,9 +69,8 @@ def _with_degrees(frame: Any) -> Any:
 
 def _rows(text: str, where: Any) -> Rows:
     lines = io.StringIO(text, newline=None).readlines()
-    skipped = 0
-    while skipped < len(lines) and re.match(r"\s*$|#|sep=.$", lines[skipped]):
-        skipped += 1
+    filled = [at for at, line in enumerate(lines) if not re.match(r"\s*$|#|sep=.$", line)]
+    skipped = next((at for at in filled if _is_heading(lines[at])), filled[0] if filled else 0)
     heading = "".join(lines[skipped : skipped + 1])
     delimiter = max(",;\t|", key=heading.count)
     reader = csv.reader(lines[skipped:], delimiter=delimiter, skipinitialspace=True)
@@ -80,6 +79,12 @@ def _rows(text: str, where: Any) -> Rows:
     except csv.Error as error:
         raise ConfigError(f"{where} cannot be read as CSV: {error}.") from None
     return [(line, row) for line, row in rows if any(row)]
+
+
+def _is_heading(line: str) -> bool:
+    """Titles may stand above it."""
+    words = {_plain(each.strip().strip('"')) for each in re.split(r"[,;\t|]", line)}
+    return all(words.intersection(_HEADINGS[each]) for each in ("lat", "lon"))
 
 
 def _places(

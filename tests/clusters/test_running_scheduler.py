@@ -112,6 +112,15 @@ def test_job_with_tls_from_dasks_config(service, cli, orbits, local_result, tmp_
     assert_same_bits(out, local_result)
 
 
+def test_regions_reach_a_detached_job(service, cli, orbits, tmp_path):
+    (tmp_path / "sites.csv").write_text("name,lat,lon\nOslo,60,11\n01001,32,-87\n")
+    job = ["submit", "tropomi_no2", "--folder", orbits, "--sites", "sites.csv", "--radius", "900km"]
+    cli(*job, "-o", "here.csv", cwd=tmp_path)
+    printed = cli(*job, "-o", "there.csv", "--detach", *service.flags, cwd=tmp_path)
+    service.ending(printed.partition("\n")[0])
+    assert (tmp_path / "there.csv").read_text() == (tmp_path / "here.csv").read_text()
+
+
 def test_planning_asks_the_workers_for_their_memory(service):
     assert expected_memory_per_thread(service.choice) == 3 * 10**9
 

@@ -65,6 +65,12 @@ def test_numbers_that_are_no_fields(tmp_path):
         sg.polygon_regions(tmp_path / "r.shp", "id")
 
 
+def test_no_feature_is_passed_over(tmp_path):
+    (tmp_path / "r.geojson").write_text(frame().to_json().replace('"Feature"', '"feature"', 1))
+    with refused("only 1 of its 2 features"):
+        sg.polygon_regions(tmp_path / "r.geojson", "NAME")
+
+
 def test_points_serve_as_sites(tmp_path):
     (tmp_path / "plain.csv").write_text(SITES, "utf-8")
     points = frame(Point(10.25, 50.5), Point(11, 51.5), names=("Zürich", "01001")).to_crs(3035)
@@ -146,6 +152,7 @@ def test_a_shapefile_without_its_prj(tmp_path):
     ("text", "encoding"),
     [
         ("Name;Latitude;Longitude\r\nZürich;50,5;10,25\r\n01001;51,5;11\r\n;;\r\n", "utf-8-sig"),
+        ("Stations, 2021,\n\nid;lat;lon\nZürich;50.5;10.25\n01001;51.5;11", "utf-8"),
         ("sep=;\nLON;lat;height;Station\n10.25;50.5;3;Zürich\n11;51.5;4;01001", "cp1252"),
         ("site\tLatitude (°N)\tlng\nZürich\t50.5\t10.25\n01001\t51.5\t11\n", "utf-16"),
         ('# sites\r"name", "lat", "long"\r"Zürich", 50.5, 10.25\r\r01001 , 51.5°, 11\r', "utf-8"),

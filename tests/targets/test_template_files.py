@@ -118,6 +118,28 @@ def test_a_rotated_wrf_domain(lon, lat):
     assert metres_from(sg.grid_like(domain), lons, lats) < 1
 
 
+@pytest.mark.parametrize(
+    ("kind", "parallels", "projection", "lon", "lat"),
+    [
+        (1, (-20, -40), "lcc +lat_1=-20 +lat_2=-40 +lat_0=-30", 178, -38),
+        (1, (30, 30), "lcc +lat_1=30 +lat_0=30", -179, 20),
+        (2, (-71, 91), "stere +lat_0=-90 +lat_ts=-71", 60, -88),
+        (3, (-10, 0), "merc +lat_ts=-10", 179.5, -15),
+    ],
+)
+def test_wrf_nests_in_the_south_and_on_the_dateline(kind, parallels, projection, lon, lat):
+    plane = pyproj.Proj(f"+proj={projection} +lon_0=170 +R=6370000")
+    x, y = plane(lon, lat)
+    steps = np.meshgrid(x + 27e3 * np.arange(-19.5, 20), y + 27e3 * np.arange(-15, 16))
+    lons, lats = np.float32(plane(*steps, inverse=True))
+    attrs = {"MAP_PROJ": kind, "TRUELAT1": parallels[0], "TRUELAT2": parallels[1], "DX": 27e3}
+    attrs |= {"STAND_LON": 170, "MOAD_CEN_LAT": lat + 3, "CEN_LON": lon, "CEN_LAT": lat, "DY": 27e3}
+    dims = ("south_north", "west_east")
+    domain = xr.Dataset({"XLAT": (dims, lats), "XLONG": (dims, lons)}, attrs=attrs)
+    assert metres_from(spec := sg.grid_like(domain), lons, lats) < 2
+    assert gridded(scattered(50, lon, lat, 1.5, 0.2), spec).n.sum() == pytest.approx(50)
+
+
 def test_12us1_from_griddesc_and_from_an_ioapi_file(griddesc, tmp_path):
     spec = sg.grid_like(f"{griddesc}:12US1")
     attrs = {"GDTYP": 2, "P_ALP": 33.0, "P_BET": 45.0, "P_GAM": -97.0, "XCENT": -97.0}
