@@ -123,7 +123,20 @@ def merge_rows(
     """Merge `other[rows]` into `sums[places]`, in order. A row holds a cell, or a block of them."""
     other = other.view()
     other.flags.writeable = False  # as arrays from the wire may be; one compiled form serves both
-    _merge_blocks(sums, places, other, rows, columns)
+    if columns.deviation == ABSENT and columns.added == columns.width:
+        _add_blocks(sums, places, other, rows)  # which compiles in a fraction of the time
+    else:
+        _merge_blocks(sums, places, other, rows, columns)
+
+
+@kernel
+def _add_blocks(
+    sums: np.ndarray, blocks: np.ndarray, other: np.ndarray, others: np.ndarray
+) -> None:
+    for i in range(len(blocks)):
+        into, part = sums[blocks[i]], other[others[i]]
+        for j in range(len(into)):
+            into[j] += part[j]
 
 
 @kernel

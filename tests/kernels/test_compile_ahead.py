@@ -15,7 +15,7 @@ def test_the_job_takes_what_was_compiled_ahead_and_only_a_first_run_says_so(orbi
     ahead = ["-m", "satgrid_dask.kernels.compile_ahead", Settings().model_dump_json(), "1"]
     subprocess.run([sys.executable, *ahead], env=env, check=True)
     compiled = forms_in(tmp_path / "cache")
-    assert {"exact_shares", "_merge_blocks"} <= compiled.keys()
+    assert {"exact_shares", "_add_blocks"} <= compiled.keys()
     next((tmp_path / "cache").glob("end_of_batch-*")).unlink()
 
     job = ["submit", "tropomi_no2", *sorted(orbits.iterdir())[:2], "--overwrite"]
