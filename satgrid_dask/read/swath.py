@@ -21,12 +21,16 @@ class Swath:
     nested: bool = False  # a variable may be coarser by a whole factor, as MODIS's 1 km ones are
     # Where each place is observed several times: the places, and the one of each footprint.
     places: "tuple[Swath, Callable[[Rows], np.ndarray]] | None" = None
+    numbers: tuple[int, ...] | None = None  # of its axes, as in `Array.dim_numbers`
 
     @classmethod
     def of(cls, array: Array, without: int | None = None) -> "Swath":
         axes = [axis for axis in long_axes(array) if axis != without]
         shape = tuple(array.shape[axis] for axis in axes)
-        return cls(shape, array.path, lambda: tuple(array.dims[axis] for axis in axes))
+        numbers = array.dim_numbers and tuple(array.dim_numbers[axis] for axis in axes)
+        return cls(
+            shape, array.path, lambda: tuple(array.dims[axis] for axis in axes), numbers=numbers
+        )
 
     @property
     def size(self) -> int:
@@ -49,7 +53,7 @@ class Fit:
 
     def contradictions(self) -> list[tuple[str, str]]:
         """The names of axes that were matched although they differ: its own, and the swath's."""
-        if self.array.path == self.swath.origin:
+        if self.array.path == self.swath.origin or _are_shared(self.array, self.swath, self.axes):
             return []
         pairs = zip(self.axes, self.swath.names(), strict=True)
         named = [(self.array.dims[axis], name) for axis, name in pairs if axis is not None]
@@ -136,9 +140,21 @@ def _lengths_agree(array: Array, swath: Swath, axes: tuple[int | None, ...]) -> 
     return True
 
 
+def _are_shared(array: Array, swath: Swath, axes: tuple[int | None, ...]) -> bool:
+    """Whether these axes are known, without their names, to be the swath's own."""
+    if not swath.numbers or (own := array.dim_numbers) is None:
+        return False
+    return all(
+        axis is None or (own[axis], array.shape[axis]) == (number, length)
+        for axis, number, length in zip(axes, swath.numbers, swath.shape, strict=True)
+    )
+
+
 def _settle_by_name(
     array: Array, swath: Swath, choices: list[tuple[int | None, ...]]
 ) -> list[tuple[int | None, ...]]:
+    if len(choices) == 1 and _are_shared(array, swath, choices[0]):
+        return choices
     names = swath.names()
 
     def agreement(axes: tuple[int | None, ...]) -> list[bool]:

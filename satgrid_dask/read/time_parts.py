@@ -42,7 +42,7 @@ def attribute_array(lookup: Lookup, name: str) -> Array:
     values = np.array([attrs[name]], object) if isinstance(attrs[name], str) else attrs[name]
     if len(values) != 1:
         raise Unusable(f"[time]: the attribute {name!r} holds {len(values)} values, not one.")
-    return MemoryArray(f"@{name}", values, lambda: (None,))
+    return MemoryArray(f"@{name}", values, (None,))
 
 
 def joined_times(lookup: Lookup, spec: SoundingTime) -> Array:
@@ -66,7 +66,7 @@ def joined_times(lookup: Lookup, spec: SoundingTime) -> Array:
     times = _days(fields) * _DAY + np.minimum(clock, _DAY - 1)
     if np.isnan(times).all() and not np.isnan(fields["year"]).all():
         raise Unusable(f"[time]: the fields {spec.variable!r} hold no date and time of day.")
-    return MemoryArray(spec.variable, times.reshape(year.shape), lambda: year.dims)
+    return MemoryArray(spec.variable, times.reshape(year.shape), year)
 
 
 def _fields(lookup: Lookup, pattern: str) -> dict[str, Array]:

@@ -49,7 +49,7 @@ def local_solar_hours(times: np.ndarray, lon: np.ndarray) -> np.ndarray:
 
 
 def _like(array: Array, values: np.ndarray) -> MemoryArray:
-    return MemoryArray(array.path, values, lambda: array.dims)
+    return MemoryArray(array.path, values, array)
 
 
 def _without_offset(lookup: Lookup, spec: SoundingTime) -> tuple[Array, np.ndarray, float | None]:

@@ -92,7 +92,7 @@ class _Declaration(MemoryArray):
     """An array's type and its attributes in `_DECLARED`: all that a remembered codec rests on."""
 
     def __init__(self, array: Array) -> None:
-        super().__init__(array.path, np.empty(0, array.dtype), tuple)
+        super().__init__(array.path, np.empty(0, array.dtype), (None,))
         attrs = array.attrs
         self._attrs = {name: attrs[name] for name in attrs if _letters(name) in _DECLARED}
 

@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from functools import cached_property
 from typing import Any
 
@@ -47,6 +47,11 @@ class Array(ABC):
     @property
     @abstractmethod
     def dims(self) -> Dims: ...
+
+    @property
+    def dim_numbers(self) -> tuple[int, ...] | None:
+        """Axes of one file with the same number and length have the same name. Quicker to tell."""
+        return None
 
     @property
     @abstractmethod
@@ -103,13 +108,18 @@ class Array(ABC):
 class MemoryArray(Array):
     """Values already at hand, so that they can be laid over a swath like a file's."""
 
-    def __init__(self, path: str, values: np.ndarray, dims: Callable[[], Dims]) -> None:
+    def __init__(self, path: str, values: np.ndarray, dims: Dims | Array) -> None:
+        """`dims` may be an array with the same axes, whose names are slow to look up."""
         self.path, self.shape, self.dtype = path, values.shape, values.dtype
-        self._values, self._dims = values, dims  # names are slow to look up, and seldom needed
+        self._values, self._dims = values, dims
 
     @property
     def dims(self) -> Dims:
-        return self._dims()
+        return self._dims.dims if isinstance(self._dims, Array) else self._dims
+
+    @property
+    def dim_numbers(self) -> tuple[int, ...] | None:
+        return self._dims.dim_numbers if isinstance(self._dims, Array) else None
 
     @property
     def attrs(self) -> Mapping[str, Any]:

@@ -216,15 +216,19 @@ class Hdf5Array(Array):
             return tuple(names.split(","))
         return (None,) * rank
 
+    @cached_property
+    def dim_numbers(self) -> tuple[int, ...] | None:
+        if self._file.names_by_number is None or b"_Netcdf4Coordinates" not in self._names:
+            return None
+        numbers = np.asarray(attribute_value(self._id, b"_Netcdf4Coordinates"))
+        return tuple(numbers.tolist()) if numbers.shape == (len(self.shape),) else None
+
     def _scale_names(self) -> Dims:
         """Following references is slow, so each of netCDF's dimensions is looked up once."""
-        known, keys = self._file.names_by_number, []
-        if known is not None and b"_Netcdf4Coordinates" in self._names:
-            numbers = np.asarray(attribute_value(self._id, b"_Netcdf4Coordinates"))
-            if numbers.shape == (len(self.shape),):
-                keys = list(zip(numbers.tolist(), self.shape, strict=True))
-            if keys and all(key in known for key in keys):
-                return tuple(known[key] for key in keys)
+        known = self._file.names_by_number
+        keys = list(zip(self.dim_numbers or (), self.shape, strict=False))
+        if known and keys and all(key in known for key in keys):
+            return tuple(known[key] for key in keys)
         references = self.dataset.attrs["DIMENSION_LIST"]
         if known is None or len(keys) != len(references):
             return tuple(map(self._scale_name, references))
