@@ -55,6 +55,30 @@ def test_no_real_footprint_is_ruled_out(real):
                 assert not outline.misses(text, box), (path.name, box)
 
 
+@pytest.mark.parametrize("folder", ["s5p_ch4", "s5p_ch4_orbit_nocorners"])
+def test_real_files_are_counted_alike_whether_ruled_out_or_read(folder, real, tmp_path, inflated):
+    path = min(filter(has_outline, (real / folder).iterdir()))
+    (config := tmp_path / "positions.toml").write_text(
+        '[basic]\nlat = "PRODUCT/latitude"\nlon = "PRODUCT/longitude"\n'
+        '[grid]\nx = "PRODUCT/latitude"\n'
+    )
+    with h5py.File(path) as file:
+        lat, lon = (file[f"PRODUCT/{axis}"][0].astype(float) for axis in ("latitude", "longitude"))
+    line = np.flatnonzero((np.abs(lat[:, 0]) < 60) & (np.abs(lon[:, 0]) <= 180))[0]
+    south, ruled_out = np.floor(lat[line, 0]) - 1, 0
+    for shift in (0, -3, 3, -8, 8, 90, 180):  # from the swath's edge, to both sides
+        west = (np.floor(lon[line, 0]) - 1 + shift + 180) % 360 - 180
+        box, inflated[:] = (west, south, west + 3, south + 3), []
+        granule = read_granule(str(path), ReadRequest(sg.load_config(config), "centres", bbox=box))
+        inside = (lat > south) & (lat < south + 3) & ((lon - west) % 360 < 3)
+        kept = granule.footprints.index if len(granule.footprints) else []
+        assert np.isin(np.flatnonzero(inside), kept).all()
+        assert granule.read == lat.size == len(kept) + sum(granule.dropped.values())
+        assert shift or inside.any()
+        ruled_out += "PRODUCT/latitude" not in inflated
+    assert ruled_out
+
+
 def test_boxes_against_a_real_orbit_over_both_poles(real):
     (path,) = (real / "s5p_ch4_orbit_nocorners").iterdir()
     text, random = pos_list(path), np.random.default_rng(1)
