@@ -93,6 +93,14 @@ class Plan:
             {at for slot in slots for at in self._files_of_slot[slot] if slot in self._slots(at)}
         )
 
+    def is_whole_in(self, number: int, time_bin: int) -> bool:
+        """Whether the file was expected in every slot of the bin that it was found in."""
+        extent, planned = self.extents.get(number), self.slots_of_file[number]
+        if number not in self.probe.slots.guesses or not extent:
+            return True
+        slots = self.axis.of_bin[time_bin]
+        return all(slot in planned for slot in self.axis.holding(*extent) if slot in slots)
+
     def readings(self, numbers: Iterable[int]) -> list[Reading]:
         """Those of the files that are not skipped, in the order of the merge."""
         files, guesses = self.outcomes.files, self.probe.slots.guesses

@@ -166,8 +166,12 @@ def identity_of(plan: Plan) -> dict[str, Any]:
 
 
 def mark_of(plan: Plan, time_bin: int) -> Mark:
-    """Skipped files are left out, so that a bin which lacks one is computed again."""
-    numbers = [each for each in plan.files_of_bin(time_bin) if each not in plan.outcomes.skipped]
+    """Files that the bin lacks, in whole or in part, are left out, so that it is computed again."""
+    numbers = [
+        each
+        for each in plan.files_of_bin(time_bin)
+        if each not in plan.outcomes.skipped and plan.is_whole_in(each, time_bin)
+    ]
     files = [plan.outcomes.files[each] for each in numbers]
     content = [*map(datetime.isoformat, plan.bins[time_bin]), *map(_identify, files)]
     fingerprint = hashlib.sha256(json.dumps(content).encode()).hexdigest()[:32]

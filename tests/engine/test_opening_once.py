@@ -94,6 +94,12 @@ def test_soundings_far_from_their_name_reach_their_bins(
     assert "flat_20210704_b.nc holds soundings" in report["warnings"][0]
 
 
+def test_a_window_that_expected_a_file_gets_its_stray_soundings_too(submit, tmp_path):
+    write_flat(tmp_path, "20210704_b", [9, 20], times=["2021-07-02", "2021-07-04"])
+    submit(sg.TimeSpec("2021-07-02", "2021-07-05", "1d", 3))
+    assert corner_series(tmp_path / "o.zarr")[0] == pytest.approx(np.mean([2, 3, 4, 9, 20]))
+
+
 def test_a_wrong_guess_costs_only_the_bins_that_it_changes(submit, opened, tmp_path):
     write_flat(tmp_path, "20210705_b", [20], times=["2021-07-02"])
     submit(WEEK)
