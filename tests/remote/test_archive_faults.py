@@ -203,13 +203,12 @@ def test_a_proxy_is_used_for_a_bucket(serve, folder, monkeypatch):
 
 
 def test_start_ups_timer_leaves_the_collector_off_during_a_read(serve, folder, monkeypatch):
-    timers = []
-    with monkeypatch.context() as patch:
-        patch.setattr(threading.Timer, "start", lambda timer: timers.append(timer))
-        tuning._pause_collector()
     monkeypatch.setattr(gc, "freeze", lambda: None)
+    monkeypatch.setattr(tuning, "_START_UP_SECONDS", 600)
+    monkeypatch.setattr(tuning, "_STARTED", threading.Event())
+    tuning._pause_collector()
     with open_blob(f"{serve(folder).files}/a.nc"):
-        timers[0].function()
+        tuning.end_start_up()
         assert not gc.isenabled()
     assert gc.isenabled()
 
