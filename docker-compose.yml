@@ -55,7 +55,7 @@ services:
     <<: *common
     profiles: [gpu]
     image: satgrid-dask:cuda
-    command: [dask, cuda, worker, "tcp://gpu-scheduler:8786"]
+    command: [dask, cuda, worker, "tcp://gpu-scheduler:8786", --preload, satgrid_dask.tuning]
     depends_on: [gpu-scheduler]
     restart: unless-stopped
     deploy:

@@ -18,8 +18,26 @@
 set -u
 most_restarts=20 # a time bin that needs more than the limit would otherwise be tried for ever
 
+args=() mode=--resume out= previous=
+for arg in "$@"; do
+    case $previous in -o | --out) out=$arg ;; esac
+    case $arg in
+    --overwrite) mode=$arg ;;
+    --out=*) args+=("$arg") out=${arg#*=} ;;
+    -o?*) args+=("$arg") out=${arg#-o} ;;
+    *) args+=("$arg") ;;
+    esac
+    previous=$arg
+done
+# --overwrite holds until an attempt has finished a time bin, which the next one must then keep.
+if ((${SLURM_RESTART_COUNT:-0} > 0)); then
+    if [[ $out == *://* || -n $(ls "$(realpath -m -- "$out").partial/bins" 2>/dev/null) ]]; then
+        mode=--resume
+    fi
+fi
+
 out_of_time=false
-satgrid-dask submit "$@" --resume &
+satgrid-dask submit "${args[@]}" "$mode" &
 job=$!
 trap 'out_of_time=true; kill -TERM "$job"' USR1
 

@@ -10,6 +10,7 @@ from dask.system import CPU_COUNT
 from satgrid_dask.cli.flags import Running
 from satgrid_dask.cli.progress import progress_bar
 from satgrid_dask.clusters.choice import ClusterChoice
+from satgrid_dask.clusters.connect import preview
 from satgrid_dask.clusters.executors import InlineExecutor
 from satgrid_dask.clusters.launch import planned_memory, workers_for
 from satgrid_dask.engine.report import NothingGridded, Report
@@ -42,6 +43,8 @@ def carry_out(
             print("This is the whole job. --resume will leave out the bins that are up to date.")
         if report_file:
             print(f"A dry run has no report, so {report_file} is not written.")
+        if choice.cluster_file is not None:
+            print("\n" + preview(choice.cluster_file, job.settings.backend == "cuda"), end="")
         return None
     if report_file and os.path.realpath(report_file).startswith(destination.path + os.sep):
         raise ConfigError(f"--report must lie outside the output, not in {destination}.")

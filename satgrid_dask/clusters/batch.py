@@ -16,6 +16,7 @@ from satgrid_dask.clusters.cluster_file import BatchFile
 from satgrid_dask.clusters.dashboard import DASHBOARD, LOOPBACK, any_free_port
 from satgrid_dask.clusters.embedded import ReuseMemory
 from satgrid_dask.clusters.fleet import Demand, Fleet
+from satgrid_dask.clusters.site import Site
 from satgrid_dask.clusters.watch import with_workers
 from satgrid_dask.clusters.work_folder import work_folder
 from satgrid_dask.errors import ConfigError
@@ -29,15 +30,16 @@ def start(file: BatchFile) -> Iterator[Client]:
             f"There is no {job_class.submit_command} here. "
             f"Run this on a machine that can submit {file.kind.upper()} jobs."
         )
-    if file.interface and file.interface not in (present := psutil.net_if_addrs()):
+    place = {"interface": file.interface} if file.interface else Site(file.kind).scheduler_place
+    if "interface" in place and place["interface"] not in (present := psutil.net_if_addrs()):
         raise ConfigError(
-            f"This machine has no interface {file.interface}. It has {', '.join(present)}."
+            f"This machine has no interface {place['interface']}. It has {', '.join(present)}."
         )
     security = Security.temporary() if file.tls else Security(require_encryption=False)
     link = dask.config.get("distributed.dashboard.link").replace("{host}", LOOPBACK)
     with (
         dask.config.set({"distributed.dashboard.link": link}),
-        _scheduler(file, security) as cluster,
+        _scheduler(file, place, security) as cluster,
         Client(cluster, set_as_default=False) as client,
         work_folder(file.work_folder, job_class.cancel_command) as folder,
     ):
@@ -52,11 +54,11 @@ def start(file: BatchFile) -> Iterator[Client]:
             yield client
 
 
-def _scheduler(file: BatchFile, security: Security) -> SpecCluster:
+def _scheduler(file: BatchFile, place: dict[str, str], security: Security) -> SpecCluster:
     options = {
         "protocol": "tls" if file.tls else "tcp",
         "security": security,
-        "interface": file.interface,
+        **place,
         "port": 0,
         "dashboard": find_spec("bokeh") is not None,
         "dashboard_address": DASHBOARD,

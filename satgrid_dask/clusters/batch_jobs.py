@@ -14,6 +14,7 @@ from dask_jobqueue.slurm import SLURMJob
 from distributed import Security
 
 from satgrid_dask.clusters.cluster_file import BatchFile
+from satgrid_dask.clusters.site import Site
 from satgrid_dask.clusters.work_folder import WorkFolder
 from satgrid_dask.errors import SatgridError
 from satgrid_dask.redaction import redact
@@ -34,7 +35,7 @@ class _Slurm(SLURMJob, _WorkerJob):
     @staticmethod
     def own_options(file: BatchFile) -> dict[str, Any]:
         gpus = [f"--gres=gpu:{file.gpus}"] if file.gpus else []
-        directives = ["--output=/dev/null", *gpus, *file.directives]
+        directives = ["--output=/dev/null", *Site(file.kind).directives, *gpus, *file.directives]
         return {"job_cpu": file.cores, "job_extra_directives": directives}
 
 
@@ -43,13 +44,61 @@ class _Pbs(PBSJob, _WorkerJob):
     def own_options(file: BatchFile) -> dict[str, Any]:
         gpus = f":ngpus={file.gpus}" if file.gpus else ""
         select = f"select=1:ncpus={file.cores}:mem={pbs_format_bytes_ceil(file.memory)}{gpus}"
+        directives = ["-o /dev/null", "-e /dev/null", *Site(file.kind).directives, *file.directives]
         return {
             "resource_spec": dask.config.get("jobqueue.pbs.resource-spec", None) or select,
-            "job_extra_directives": ["-o /dev/null", "-e /dev/null", *file.directives],
+            "job_extra_directives": directives,
         }
 
 
 JOB_CLASSES: dict[str, type[_Slurm | _Pbs]] = {"slurm": _Slurm, "pbs": _Pbs}
+
+
+def worker_job(
+    file: BatchFile, address: str, name: str, log: str, keys: tuple[str, str] | None
+) -> Job:
+    """`keys` are the paths of the certificate and of its key."""
+    job_class, site = JOB_CLASSES[file.kind], Site(file.kind)
+    minutes, seconds = divmod(file.walltime, 60)
+    flags = ["--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    if keys:
+        flags += ["--tls-ca-file", keys[0], "--tls-cert", keys[0], "--tls-key", keys[1]]
+    python = file.python and shlex.quote(os.path.expanduser(file.python))
+    # dask-jobqueue pastes its arguments into the script as they are.
+    return job_class(
+        address,
+        name=name,
+        job_name="satgrid-worker",
+        shebang=site.shebang,
+        queue=file.queue,
+        account=file.account,
+        walltime=f"{minutes // 60:02}:{minutes % 60:02}:{seconds:02}",
+        cores=file.processes * file.threads,
+        processes=file.processes,
+        memory=file.memory,
+        interface=file.interface,
+        protocol="tls" if file.tls else "tcp",
+        python=python or site.python or shlex.quote(sys.executable),
+        worker_command="dask cuda worker" if file.gpus else "distributed.cli.dask_worker",
+        worker_extra_args=[*site.worker_args, *map(shlex.quote, flags)],
+        job_script_prologue=[
+            f"exec >>{shlex.quote(log)} 2>&1 || exit",
+            f"trap 'echo \"{_ENDED} $?\"' EXIT",
+            *site.prologue,
+            *file.setup,
+        ],
+        **job_class.own_options(file),
+    )
+
+
+def sample_script(file: BatchFile) -> str:
+    """A worker's job script, with capitals for what is known only when the job runs."""
+    folder = os.path.join(
+        os.path.abspath(os.path.expanduser(file.work_folder)), "satgrid-workers-ID"
+    )
+    address = f"{'tls' if file.tls else 'tcp'}://HOST:PORT"
+    keys = (f"{folder}/cert.pem", f"{folder}/key.pem") if file.tls else None
+    return worker_job(file, address, "worker0", f"{folder}/worker0.log", keys).job_script()
 
 
 class Refused(SatgridError):
@@ -68,40 +117,14 @@ class BatchQueue:
     ) -> None:
         self._file, self._address, self.folder = file, address, folder
         self._jobs: dict[str, Job] = {}
-        self._flags = ["--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+        self._keys: tuple[str, str] | None = None
         if file.tls:
             texts = security.get_tls_config_for_role("worker")
             cert = folder.keep_secret("cert.pem", texts["cert"])
-            key = folder.keep_secret("key.pem", texts["key"])
-            self._flags += ["--tls-ca-file", cert, "--tls-cert", cert, "--tls-key", key]
+            self._keys = (cert, folder.keep_secret("key.pem", texts["key"]))
 
     def job(self, name: str) -> Job:
-        file, job_class = self._file, JOB_CLASSES[self._file.kind]
-        minutes, seconds = divmod(file.walltime, 60)
-        # dask-jobqueue pastes its arguments into the script as they are.
-        return job_class(
-            self._address,
-            name=name,
-            job_name="satgrid-worker",
-            shebang="#!/usr/bin/env bash",
-            queue=file.queue,
-            account=file.account,
-            walltime=f"{minutes // 60:02}:{minutes % 60:02}:{seconds:02}",
-            cores=file.processes * file.threads,
-            processes=file.processes,
-            memory=file.memory,
-            interface=file.interface,
-            protocol="tls" if file.tls else "tcp",
-            python=shlex.quote(os.path.expanduser(file.python or sys.executable)),
-            worker_command="dask cuda worker" if file.gpus else "distributed.cli.dask_worker",
-            worker_extra_args=[*map(shlex.quote, self._flags)],
-            job_script_prologue=[
-                f"exec >>{shlex.quote(self.folder.log(name))} 2>&1 || exit",
-                f"trap 'echo \"{_ENDED} $?\"' EXIT",
-                *file.setup,
-            ],
-            **job_class.own_options(file),
-        )
+        return worker_job(self._file, self._address, name, self.folder.log(name), self._keys)
 
     def submit(self, name: str) -> None:
         job = self.job(name)

@@ -7,12 +7,12 @@ from typing import Annotated, Any, Self
 from dask.utils import parse_bytes, parse_timedelta
 from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, model_validator
 
+from satgrid_dask.clusters.sizing import MOST_THREADS, threads_at_gpu
 from satgrid_dask.config.text import MAX_CONFIG_BYTES, parse_tables
 from satgrid_dask.errors import ConfigError, did_you_mean
 from satgrid_dask.spec.base import Spec
 
 _LEAST_MEMORY = 400 << 20  # of a process: below this it would pause for good, with nothing to spill
-_MOST_THREADS = 8  # beyond this, the Python between the kernels queues for the GIL
 _MOST_WORKERS = 10_000
 
 
@@ -54,6 +54,11 @@ def _some_workers(count: int) -> int:
     return count
 
 
+def _unquoted(value: Any) -> Any:
+    return int(value) if isinstance(value, str) and re.fullmatch(r" *\d{1,18} *", value) else value
+
+
+Whole = Annotated[int, BeforeValidator(_unquoted)]
 Duration = Annotated[float, BeforeValidator(_seconds)]
 # Batch systems have no common way to quote in a directive, so names hold nothing that needs it.
 Word = Annotated[str, _matching(r"\w[\w.,:@/+-]*", "a name of letters, digits and . , : @ / + -")]
@@ -70,11 +75,11 @@ class ClusterFile(Spec):
     model_config = ConfigDict(strict=True)
 
     kind: str
-    workers: Annotated[int, Field(le=_MOST_WORKERS), AfterValidator(_some_workers)] = 1
-    max_workers: int | None = Field(None, le=_MOST_WORKERS)
-    cores: int = Field(ge=1, le=4096)
+    workers: Annotated[Whole, Field(le=_MOST_WORKERS), AfterValidator(_some_workers)] = 1
+    max_workers: Whole | None = Field(None, le=_MOST_WORKERS)
+    cores: Whole = Field(ge=1, le=4096)
     memory: Annotated[int, BeforeValidator(_bytes)]
-    gpus: int = Field(0, ge=0)
+    gpus: Whole = Field(0, ge=0)
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -93,7 +98,8 @@ class ClusterFile(Spec):
     @property
     def threads(self) -> int:
         """Of each process."""
-        return 1 if self.gpus else self.cores // self.processes
+        cores = self.cores // self.processes
+        return threads_at_gpu(cores, self.process_memory) if self.gpus else cores
 
     @property
     def process_memory(self) -> int:
@@ -114,18 +120,23 @@ class BatchFile(ClusterFile):
 
     @property
     def processes(self) -> int:
-        threads = max(count for count in range(1, _MOST_THREADS + 1) if self.cores % count == 0)
+        threads = max(count for count in range(1, MOST_THREADS + 1) if self.cores % count == 0)
         return self.gpus or self.cores // threads
 
 
 class KubernetesFile(ClusterFile):
     worker_timeout: Duration = 600.0
-    gpus: int = Field(0, ge=0, le=1)  # the operator takes a pod for one Dask worker
+    gpus: Whole = Field(0, ge=0, le=1)  # the operator takes a pod for one Dask worker
     image: Image
     namespace: Name | None = None
     volumes: dict[Name, MountPoint] = Field(default_factory=dict)  # by claim
     env: dict[Variable, str] = Field(default_factory=dict)
     secrets: list[Name] = Field(default_factory=list)
+    pull_secrets: list[Name] = Field(default_factory=list)
+    service_account: Name | None = None
+    run_as_user: Whole | None = Field(None, ge=1, lt=1 << 31)
+    run_as_group: Whole | None = Field(None, ge=0, lt=1 << 31)
+    fs_group: Whole | None = Field(None, ge=0, lt=1 << 31)
 
 
 _KINDS: dict[str, type[BatchFile | KubernetesFile]] = {
@@ -149,6 +160,7 @@ def load_cluster_file(path: str) -> BatchFile | KubernetesFile:
 
 def _validated(table: dict[str, Any]) -> BatchFile | KubernetesFile:
     kind = table.get("kind")
+    kind = kind.strip().lower() if isinstance(kind, str) else kind
     if not isinstance(kind, str) or kind not in _KINDS:
         given = "" if kind is None else f", not {kind!r}"
         raise ConfigError(
@@ -158,4 +170,4 @@ def _validated(table: dict[str, Any]) -> BatchFile | KubernetesFile:
     for key in sorted(table.keys() - _KINDS[kind].model_fields.keys()):
         if others := [name for name, model in _KINDS.items() if key in model.model_fields]:
             raise ConfigError(f"{key} applies to {' and '.join(others)}, not to {kind}.")
-    return _KINDS[kind](**table)
+    return _KINDS[kind](**table | {"kind": kind})

@@ -11,6 +11,8 @@ from satgrid_dask.errors import ConfigError, require
 if TYPE_CHECKING:
     from distributed import Client
 
+    from satgrid_dask.clusters.cluster_file import BatchFile, KubernetesFile
+
 
 def connect(
     choice: ClusterChoice, isolate: bool = False, gpu: bool = False, fork: bool = False
@@ -48,23 +50,53 @@ def expected_memory_per_thread(choice: ClusterChoice) -> int:
     return embedded.size_of(choice)[1]
 
 
+def preview(path: str, gpu: bool) -> str:
+    """The job script or the manifest that a cluster file leads to."""
+    from satgrid_dask.clusters.cluster_file import KubernetesFile
+
+    file = _checked_file(path, gpu)
+    count = f"{file.workers}" + (f" to {file.max_workers}" if file.max_workers else "")
+    if isinstance(file, KubernetesFile):
+        from satgrid_dask.clusters.kubernetes_spec import sample_manifest
+
+        return f"# Kubernetes, with worker pods: {count}\n{sample_manifest(file)}"
+    try:
+        _require_jobqueue(file)
+    except ConfigError as error:  # a job may be planned on a machine that will not submit it
+        return f"# The job script cannot be shown. {error}\n"
+    from satgrid_dask.clusters.batch_jobs import sample_script
+
+    return f"# {file.kind.upper()}, with jobs like this one: {count}\n{sample_script(file)}"
+
+
 def _from_file(path: str, gpu: bool) -> AbstractContextManager["Client"]:
-    from satgrid_dask.clusters.cluster_file import KubernetesFile, load_cluster_file
+    from satgrid_dask.clusters.cluster_file import KubernetesFile
+
+    file = _checked_file(path, gpu)
+    if isinstance(file, KubernetesFile):
+        require("kubernetes", "A kubernetes cluster", "kr8s")
+        from satgrid_dask.clusters import kubernetes
+
+        return kubernetes.start(file)
+    _require_jobqueue(file)
+    from satgrid_dask.clusters import batch
+
+    return batch.start(file)
+
+
+def _checked_file(path: str, gpu: bool) -> "BatchFile | KubernetesFile":
+    from satgrid_dask.clusters.cluster_file import load_cluster_file
 
     file = load_cluster_file(path)
     if gpu and not file.gpus:
         raise ConfigError(f"--backend cuda needs workers with GPUs: set gpus in {path}.")
     if file.gpus and not gpu:
         raise ConfigError(f"{path} asks for GPUs, which only --backend cuda uses.")
-    if isinstance(file, KubernetesFile):
-        require("kubernetes", "A kubernetes cluster", "dask_kubernetes")
-        from satgrid_dask.clusters import kubernetes
+    return file
 
-        return kubernetes.start(file)
+
+def _require_jobqueue(file: "BatchFile") -> None:
     on_interrupt = signal.getsignal(signal.SIGINT)
     require("jobqueue", f"A {file.kind} cluster", "dask_jobqueue", *["cryptography"] * file.tls)
-    from satgrid_dask.clusters import batch
-
     # Importing dask-jobqueue makes Ctrl-C exit with status 0, as if the job had succeeded.
     signal.signal(signal.SIGINT, on_interrupt)
-    return batch.start(file)

@@ -17,13 +17,13 @@ from distributed.system import MEMORY_LIMIT
 from satgrid_dask.clusters import forked
 from satgrid_dask.clusters.choice import ClusterChoice
 from satgrid_dask.clusters.dashboard import DASHBOARD, LOOPBACK, any_free_port
+from satgrid_dask.clusters.sizing import MOST_THREADS
 from satgrid_dask.errors import ConfigError, SatgridError
 from satgrid_dask.tuning import dask_setup
 
 _LEAST_MEMORY = 1 << 30  # fewer workers are started than would leave each with less
 _SMALLEST_LIMIT = 400 << 20  # below this a worker would pause for good, with nothing to spill
 _START_SECONDS = 300
-_MOST_THREADS = 8  # beyond this, the Python between the kernels queues for the GIL
 # Dask's own silencing ends too early for a worker that starts while its cluster closes.
 _SILENCE = "import logging\nlogging.disable(logging.ERROR)"
 # Otherwise a worker that is slow to restart after a crash is given up for good.
@@ -65,7 +65,7 @@ def start(choice: ClusterChoice, isolate: bool, fork: bool = False) -> Iterator[
     Otherwise, with `fork`, they are forks of this process, and any that dies is replaced.
     """
     workers, memory = size_of(choice)
-    processes = choice.processes or isolate or choice.memory_limit or workers > _MOST_THREADS
+    processes = choice.processes or isolate or choice.memory_limit or workers > MOST_THREADS
     fork = fork and not processes and workers > 1 and forked.is_safe()
     processes = processes or fork
     silence = False if dask.config.get("logging", None) else logging.CRITICAL
@@ -124,7 +124,8 @@ def _await_workers(scheduler: Scheduler, count: int) -> None:
 
 
 class ReuseMemory(WorkerPlugin):
-    """For workers that we start. A --preload would displace those of the site's config."""
+    """For workers that we start. A --preload would displace those of the site's config, and
+    one in the config is displaced by those of dask-cuda."""
 
     def setup(self, worker: Worker) -> None:
         dask_setup(worker)

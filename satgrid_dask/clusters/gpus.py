@@ -12,13 +12,10 @@ from distributed import Client
 
 from satgrid_dask.clusters.choice import ClusterChoice
 from satgrid_dask.clusters.dashboard import DASHBOARD, LOOPBACK, any_free_port
-from satgrid_dask.clusters.embedded import AWAIT_RESTARTS, size_of
+from satgrid_dask.clusters.embedded import AWAIT_RESTARTS, ReuseMemory, size_of
+from satgrid_dask.clusters.sizing import threads_at_gpu
 from satgrid_dask.errors import ConfigError, SatgridError
 from satgrid_dask.kernels.cuda.device import INSTALL, require_driver
-
-# Files are read and placed on the CPU, so a worker's threads take turns at its GPU.
-_MOST_THREADS = 4
-_MEMORY_PER_THREAD = 2 << 30
 
 
 @contextmanager
@@ -38,6 +35,7 @@ def start(choice: ClusterChoice) -> Iterator[Client]:
             "Check nvidia-smi and CUDA_VISIBLE_DEVICES."
         ) from None
     with dask.config.set(AWAIT_RESTARTS), cluster, Client(cluster, set_as_default=False) as client:
+        client.register_plugin(ReuseMemory())
         yield client
 
 
@@ -52,7 +50,7 @@ def _cluster(choice: ClusterChoice) -> Any:
             f"be {choice.workers}."
         )
     workers, memory = size_of(replace(choice, workers=choice.workers or gpus))
-    threads = max(min(CPU_COUNT // workers, memory // _MEMORY_PER_THREAD, _MOST_THREADS), 1)
+    threads = threads_at_gpu(CPU_COUNT // workers, memory)
     with any_free_port():
         return LocalCUDACluster(
             n_workers=workers,

@@ -1,6 +1,7 @@
 """Checks of a cluster's workers, before any work is given to them."""
 
 import os
+import pkgutil
 import uuid
 from collections.abc import Sequence
 
@@ -31,16 +32,14 @@ def check_workers(client: Client, paths: Sequence[str], staging: str) -> None:
 
 
 def check_versions(client: Client, of_workers: bool = True) -> None:
-    # Nested, so that it travels by value and runs where satgrid-dask is missing.
-    def installed_version() -> str:
-        try:
-            from satgrid_dask.version import __version__ as installed
-        except ImportError:
-            return "none"
-        return installed
-
-    versions = {"The scheduler": client.run_on_scheduler(installed_version)}
-    for worker, found in _on_workers(client, installed_version) if of_workers else ():
+    # Only names travel. Our own function would not load where satgrid-dask is missing, and its
+    # bytecode would not run under another version of Python.
+    question = (pkgutil.resolve_name, "satgrid_dask.version:__version__")
+    try:
+        versions = {"The scheduler": client.run_on_scheduler(*question)}
+    except (ImportError, AttributeError):
+        versions = {"The scheduler": "none"}
+    for worker, found in _on_workers(client, *question) if of_workers else ():
         versions[f"The worker {worker}"] = found
     for who, version in versions.items():
         if version != __version__:
@@ -52,7 +51,9 @@ def _on_workers(client: Client, *call: object) -> list[tuple[str, str]]:
     """A worker that has just left gives no answer, and is no reason to stop."""
     answers = client.run(*call, on_error="return")
     for worker, answer in answers.items():
-        if isinstance(answer, Exception) and not isinstance(answer, OSError):
+        if isinstance(answer, ImportError | AttributeError) and "satgrid_dask" in str(answer):
+            answers[worker] = "none"
+        elif isinstance(answer, Exception) and not isinstance(answer, OSError):
             raise SatgridError(f"The worker {worker} cannot run satgrid-dask: {answer}")
     return [(worker, answer) for worker, answer in answers.items() if isinstance(answer, str)]
 

@@ -53,8 +53,11 @@ class Gate:
         finally:
             self._closed.unlink()
 
+    def is_reached(self):
+        return self._reached.exists()
+
     def await_job(self):
-        wait_for(self._reached.exists)
+        wait_for(self.is_reached)
 
 
 def wait_for(condition):
@@ -118,3 +121,12 @@ def assert_same_bits(path, expected):
         assert ours.weight.sum() > 0
         for name in theirs.variables:
             assert ours[name].values.tobytes() == theirs[name].values.tobytes(), name
+
+
+def on_loopback(command, host="127.0.0.1", port=8786, dashboard_port=0):
+    """A container's command, with the addresses that its own network would have confined."""
+    if command[:2] == ["dask", "scheduler"]:
+        command = [*command, "--port", port]
+    if command[0] == "dask":
+        return [*command, f"--host={host}", f"--dashboard-address={host}:{dashboard_port}"]
+    return command

@@ -12,6 +12,7 @@ import tempfile
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
+import dask
 import psutil
 import pytest
 from cluster_support import (
@@ -28,6 +29,7 @@ from cluster_support import (
     write_cluster_file,
 )
 
+import satgrid_dask as sg
 from satgrid_dask.clusters.choice import ClusterChoice
 from satgrid_dask.clusters.connect import connect, expected_memory_per_thread
 from satgrid_dask.clusters.executors import ClusterExecutor
@@ -170,6 +172,25 @@ def test_adaptive_cluster_grows_and_has_the_memory_that_was_planned(tmp_path):
     wait_for(lambda: not queued())
 
 
+@pytest.mark.parametrize(
+    "site",
+    [{"interface": "lo"}, {"interface": "ib0", "scheduler-options": {"interface": "lo"}}],
+)
+def test_the_sites_interface_is_the_schedulers_too(tmp_path, site):
+    held = {"interface": None, "directives": ["--hold"], "worker_timeout": "1s"}
+    before = set(output_of("squeue", "-h", "-t", "all", "-o", "%i").split())
+    with (
+        dask.config.set({f"jobqueue.slurm.{key}": value for key, value in site.items()}),
+        pytest.raises(SatgridError, match="No worker arrived"),
+        connected(tmp_path, **held),
+    ):
+        pass
+    [job_id] = set(output_of("squeue", "-h", "-t", "all", "-o", "%i").split()) - before
+    script = output_of("scontrol", "write", "batch_script", job_id, "-")
+    assert " tls://127.0.0.1:" in script
+    assert f"--interface {site['interface']}" in script
+
+
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
 def test_no_signal_leaves_jobs_or_keys(tmp_path, orbits, number):
     with submitted(tmp_path, orbits, workers=2, directives=["--hold"]) as process:
@@ -206,9 +227,12 @@ def test_workers_that_do_not_come_are_explained(tmp_path, keys, message):
     assert bool(list(tmp_path.glob("satgrid-workers-*/*.log"))) == ("python" in keys)
 
 
-def test_sbatch_script_runs_the_job(tmp_path, orbits, local_result):
+def test_sbatch_script_replaces_an_output_of_other_settings(tmp_path, orbits, local_result):
+    sg.submit(
+        sg.load_config("tropomi_no2", orbits), sg.GridSpec(10), out="no2.zarr", backend="sequential"
+    )
     script = DEPLOY / "submit.sbatch"
-    flags = [*JOB[1:], "--folder", orbits, "-o", "no2.zarr"]
+    flags = [*JOB[1:], "--folder", orbits, "--overwrite", "-o", "no2.zarr"]
     job_id = output_of("sbatch", "--parsable", script, *flags)
     wait_for(lambda: job_id not in queued())
     assert "JobState=COMPLETED" in output_of("scontrol", "show", "job", job_id)

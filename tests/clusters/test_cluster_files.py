@@ -1,6 +1,8 @@
+import re
 import shlex
 import sys
 
+import dask
 import pytest
 from cluster_support import DEPLOY, JOB, write_cluster_file
 from distributed import Security
@@ -35,7 +37,8 @@ def script_of(path, folder):
         ({"memory": None}, "memory is missing"),
         ({"memory": 16}, 'not a size such as "16GB"'),
         ({"memory": "1GB", "cores": 32}, "at least 2000MB"),
-        ({"cores": "4"}, "cores: .*integer"),
+        ({"cores": "four"}, "cores: .*integer"),
+        ({"cores": 2.5}, "cores: .*integer"),
         ({"cores": True}, "cores: .*integer"),
         ({"workers": 0, "max_workers": 4}, "at least 1"),
         ({"workers": 3, "max_workers": 2}, "below workers"),
@@ -49,6 +52,7 @@ def script_of(path, folder):
         ({"directives": ["qos=a"]}, "must begin with -"),
         ({"setup": "module load python"}, "setup: .*list"),
         ({"kind": "kubernetes"}, "image is missing"),
+        ({**KUBERNETES, "run_as_user": 0}, "run_as_user: .*1"),
         ({**KUBERNETES, "gpus": 2}, "gpus: .*1"),
         ({**KUBERNETES, "volumes": {"data": "data"}}, "not an absolute path"),
         ({**KUBERNETES, "namespace": "My Space"}, "not a Kubernetes name"),
@@ -66,7 +70,7 @@ def test_missing_file_is_named(tmp_path):
 
 @pytest.mark.parametrize(
     ("name", "gigabytes"),
-    [("slurm", 4), ("slurm-gpu", 16), ("pbs", 4), ("kubernetes", 4), ("kubernetes-gpu", 16)],
+    [("slurm", 4), ("slurm-gpu", 8), ("pbs", 4), ("kubernetes", 4), ("kubernetes-gpu", 8)],
 )
 def test_examples_load_and_tell_their_memory(name, gigabytes):
     choice = ClusterChoice(cluster_file=str(DEPLOY / f"{name}.toml"))
@@ -80,9 +84,19 @@ def test_commented_keys_of_the_examples_are_valid(path, tmp_path):
     assert load_cluster_file(str(tmp_path / "all.toml")).kind == path.stem.removesuffix("-gpu")
 
 
-def test_dry_run_starts_nothing(cli, orbits, tmp_path):
+def test_capitals_and_quoted_numbers_are_accepted(tmp_path):
+    path = write_cluster_file(tmp_path, kind="SLURM", workers="2", max_workers="3", cores="4")
+    file = load_cluster_file(str(path))
+    assert (file.kind, file.workers, file.max_workers, file.cores) == ("slurm", 2, 3, 4)
+
+
+def test_dry_run_shows_the_job_script_and_starts_nothing(cli, orbits, tmp_path):
     flags = ["--folder", orbits, "--cluster", DEPLOY / "slurm.toml", "--dry-run"]
-    assert "30" in cli(*JOB, *flags, "-o", "no2.zarr", cwd=tmp_path, env={"PATH": ""})
+    printed = cli(*JOB, *flags, "-o", "no2.zarr", cwd=tmp_path, env={"PATH": ""})
+    assert "30" in printed
+    assert "jobs like this one: 2 to 10\n#!/usr/bin/env bash" in printed
+    assert "#SBATCH --cpus-per-task=8" in printed
+    assert "dask_worker tls://HOST:PORT --name worker0 --nthreads 8" in printed
     assert list(tmp_path.iterdir()) == []
 
 
@@ -101,11 +115,44 @@ def test_slurm_script_asks_for_what_the_file_says(tmp_path):
     assert parsed["tls_key"].startswith(str(tmp_path / "a 'b' $c"))
 
 
+@pytest.mark.parametrize(("kind", "mark"), [("slurm", "#SBATCH"), ("pbs", "#PBS")])
+def test_a_sites_config_is_merged_with_the_file(tmp_path, kind, mark):
+    site = {
+        "job-extra-directives": ["--of-site"],
+        "job-script-prologue": ["module load site"],
+        "worker-extra-args": ["--lifetime", "1h"],
+        "python": "apptainer exec site.sif python",
+        "shebang": "#!/bin/bash -l",
+        "interface": "ib0",
+    }
+    keys = {"kind": kind, "directives": ["--of-file"], "setup": ["source mine"]}
+    with dask.config.set({f"jobqueue.{kind}.{key}": value for key, value in site.items()}):
+        script = script_of(write_cluster_file(tmp_path, **keys), tmp_path)
+        own = script_of(write_cluster_file(tmp_path, **keys, python="py", interface="lo"), tmp_path)
+    lines = ["#!/bin/bash -l", f"{mark} --of-site", f"{mark} --of-file"]
+    lines += ["module load site", "source mine"]
+    assert [line for line in script if line in lines] == lines
+    assert re.match(r"apptainer exec .* --lifetime 1h .*--tls-key .*--interface ib0", script[-1])
+    assert re.match(r"py -m .* --lifetime 1h .*--interface lo", own[-1])
+
+
+@pytest.mark.parametrize(
+    ("cores", "gpus", "memory", "threads"),
+    [(16, 2, "64GB", 4), (6, 2, "64GB", 3), (16, 2, "9GB", 2), (1, 2, "64GB", 1)],
+)
+def test_gpu_workers_read_on_several_threads(tmp_path, cores, gpus, memory, threads):
+    script = script_of(
+        write_cluster_file(tmp_path, cores=cores, gpus=gpus, memory=memory), tmp_path
+    )
+    assert f"#SBATCH --cpus-per-task={cores}" in script
+    assert f" --nthreads {threads} " in script[-1]
+
+
 def test_gpu_scripts_start_dask_cuda(tmp_path):
     slurm = script_of(DEPLOY / "slurm-gpu.toml", tmp_path)
     assert {"#SBATCH --gres=gpu:2", "#SBATCH --cpus-per-task=4"} <= set(slurm)
     assert " -m dask cuda worker tls://" in slurm[-1]
-    assert "--nthreads 1 --memory-limit 16000000000 " in slurm[-1]
+    assert "--nthreads 2 --memory-limit 16000000000 " in slurm[-1]
     pbs = script_of(write_cluster_file(tmp_path, kind="pbs", gpus=1, memory="16GiB"), tmp_path)
     assert "#PBS -l select=1:ncpus=1:mem=16GB:ngpus=1" in pbs
 
@@ -122,7 +169,7 @@ def test_gpus_and_back_end_must_agree():
     [
         ("slurm", "dask_jobqueue", "jobqueue"),
         ("pbs", "cryptography", "jobqueue"),
-        ("kubernetes", "dask_kubernetes", "kubernetes"),
+        ("kubernetes", "kr8s", "kubernetes"),
     ],
 )
 def test_missing_package_names_its_extra(monkeypatch, name, module, extra):

@@ -9,7 +9,6 @@ import urllib.request
 from contextlib import ExitStack
 
 import pytest
-import xarray as xr
 import yaml
 from cluster_support import (
     DEADLINE,
@@ -17,11 +16,12 @@ from cluster_support import (
     TOP,
     environment,
     free_port,
+    on_loopback,
     running,
     wait_for,
 )
 from distributed import Client
-from kubernetes_stand_in import assert_confined, on_loopback, run_pod, validate
+from kubernetes_schemas import assert_confined, validate
 
 SERVICES = yaml.safe_load((TOP / "docker-compose.yml").read_text())["services"]
 CLUSTER = yaml.safe_load((DEPLOY / "daskcluster.yaml").read_text())
@@ -46,22 +46,26 @@ def test_manifests_fit_their_definitions_and_expose_nothing():
     assert DASK_JOB["spec"]["job"]["spec"]["securityContext"]["runAsNonRoot"]
 
 
-def test_commands_of_the_manifests_grid_the_files(orbits, tmp_path):
-    (tmp_path / "no2").symlink_to(orbits)
-    port, dashboard_port = free_port(), free_port()
-    scheduler, worker = (CLUSTER["spec"][role]["spec"] for role in ("scheduler", "worker"))
-    of_job = DASK_JOB["spec"]["cluster"]["spec"]
-    assert (of_job["scheduler"]["spec"], of_job["worker"]["spec"]) == (scheduler, worker)
-    with (
-        run_pod(scheduler, tmp_path, port, dashboard_port),
-        run_pod(worker, tmp_path, port),
-        run_pod(DASK_JOB["spec"]["job"]["spec"], tmp_path, port) as job,
-    ):
-        assert job.wait(DEADLINE) == 0, (tmp_path / "job.log").read_text()
-        probe = scheduler["containers"][0]["readinessProbe"]["httpGet"]["path"]
-        assert http_status(f"http://127.0.0.1:{dashboard_port}{probe}") == 200
-    with xr.open_dataset(tmp_path / "no2.zarr") as result:
-        assert (result.weight.sum(["lat", "lon"]) > 0).values.tolist() == [True] * 3
+@pytest.mark.parametrize(
+    ("args", "restarts", "has_bins", "expected"),
+    [
+        (["-o", "a b.zarr"], 0, False, "-o|a b.zarr|--resume"),
+        (["--overwrite", "-o", "a b.zarr"], 0, True, "-o|a b.zarr|--overwrite"),
+        (["--overwrite", "-o", "a b.zarr"], 1, False, "-o|a b.zarr|--overwrite"),
+        (["--overwrite", "-o", "a b.zarr"], 1, True, "-o|a b.zarr|--resume"),
+        (["--out=a b.zarr/", "--overwrite"], 2, True, "--out=a b.zarr/|--resume"),
+    ],
+)
+def test_sbatch_script_overwrites_until_a_bin_is_finished(
+    tmp_path, args, restarts, has_bins, expected
+):
+    (tmp_path / "satgrid-dask").write_text('#!/bin/sh\nIFS="|"; echo "$*"')
+    (tmp_path / "satgrid-dask").chmod(0o755)
+    (tmp_path / "a b.zarr.partial" / "bins" / ("0" * has_bins)).mkdir(parents=True)
+    env = {"PATH": f"{tmp_path}:/usr/bin:/bin", "SLURM_RESTART_COUNT": str(restarts)}
+    command = ["bash", DEPLOY / "submit.sbatch", *args]
+    printed = subprocess.check_output(command, cwd=tmp_path, env=env, text=True)
+    assert printed == f"submit|{expected}\n"
 
 
 def test_compose_accepts_its_file():
@@ -91,7 +95,7 @@ def test_commands_of_compose_make_a_cluster_and_a_jupyter_with_a_token(tmp_path)
     env = environment(HOME=str(tmp_path), JUPYTER_TOKEN="")
     with ExitStack() as stack:
         for name in ("scheduler", "worker", "jupyter"):
-            command = on_loopback([local.get(a, a) for a in SERVICES[name]["command"]], port)
+            command = on_loopback([local.get(a, a) for a in SERVICES[name]["command"]], port=port)
             command += ["--allow-root"] * (name == "jupyter")
             stack.enter_context(running(command, tmp_path / name, env, cwd=tmp_path))
         address = local[SERVICES["jupyter"]["environment"]["DASK_SCHEDULER_ADDRESS"]]

@@ -1,9 +1,13 @@
 """Joining a scheduler that has TLS and one single-threaded worker, and leaving jobs on it."""
 
 import json
+import os
 import shutil
 import socket
+import subprocess
+import sys
 from contextlib import ExitStack
+from types import SimpleNamespace
 
 import dask
 import psutil
@@ -13,6 +17,7 @@ from cluster_support import (
     DEADLINE,
     JOB,
     LOOPBACK,
+    TOP,
     Gate,
     assert_same_bits,
     environment,
@@ -27,6 +32,7 @@ from satgrid_dask.clusters.choice import ClusterChoice
 from satgrid_dask.clusters.connect import connect, expected_memory_per_thread
 from satgrid_dask.clusters.detached import control
 from satgrid_dask.clusters.detached.records import ENDED
+from satgrid_dask.clusters.preflight import check_versions
 from satgrid_dask.clusters.scheduler import join
 from satgrid_dask.errors import SatgridError
 
@@ -119,6 +125,42 @@ def test_regions_reach_a_detached_job(service, cli, orbits, tmp_path):
     printed = cli(*job, "-o", "there.csv", "--detach", *service.flags, cwd=tmp_path)
     service.ending(printed.partition("\n")[0])
     assert (tmp_path / "there.csv").read_text() == (tmp_path / "here.csv").read_text()
+
+
+@pytest.mark.parametrize("flags", [[], ["--detach"]])
+def test_a_client_with_another_python(service, orbits, local_result, tmp_path, flags):
+    python, out = os.environ.get("SATGRID_OTHER_PYTHON"), tmp_path / "no2.zarr"
+    if not python:
+        pytest.skip("point SATGRID_OTHER_PYTHON at another version that has our dependencies")
+    minor = subprocess.check_output([python, "-c", "import sys; print(sys.version_info.minor)"])
+    assert int(minor) != sys.version_info.minor
+    command = [python, *COMMAND[1:], *JOB, "--folder", orbits, "-o", out, *flags, *service.flags]
+    done = subprocess.run(command, cwd=TOP, capture_output=True, text=True, timeout=DEADLINE)
+    assert done.returncode == 0, done.stderr
+    print(done.stderr)
+    if flags:
+        assert service.ending(done.stdout.strip())["state"] == "finished"
+    assert_same_bits(out, local_result)
+
+
+@pytest.mark.parametrize(
+    ("installed", "message"), [("0.0.1", "has satgrid-dask 0.0.1, but"), (None, "has no satgrid")]
+)
+@pytest.mark.parametrize("who", ["scheduler", "worker"])
+def test_another_version_or_none_is_refused(service, who, installed, message):
+    def install(module):
+        sys.modules["satgrid_dask.version"] = module
+
+    def restore():
+        del sys.modules["satgrid_dask.version"]
+
+    run = service.client.run if who == "worker" else service.client.run_on_scheduler
+    run(install, installed and SimpleNamespace(__version__=installed))
+    try:
+        with pytest.raises(SatgridError, match=f"The {who}.* {message}"):
+            check_versions(service.client)
+    finally:
+        run(restore)
 
 
 def test_planning_asks_the_workers_for_their_memory(service):

@@ -1,0 +1,250 @@
+"""Jobs on a real control plane and operator. The user has only the Role in deploy/."""
+
+import re
+import shutil
+import signal
+import urllib.request
+from contextlib import contextmanager, suppress
+from functools import partial
+
+import pytest
+import yaml
+from cluster_support import (
+    COMMAND,
+    DEADLINE,
+    DEPLOY,
+    JOB,
+    Gate,
+    assert_same_bits,
+    running,
+    wait_for,
+    write_cluster_file,
+)
+from control_plane import PROGRAMS, control_plane
+from distributed import Client
+from kubelet_stand_in import IMAGE, IMAGE_WITHOUT_DASK
+
+
+@pytest.fixture(scope="module")
+def plane(tmp_path_factory):
+    """No test may leave anything. That is checked last, since the operator can take a minute."""
+    for program in PROGRAMS:
+        if not shutil.which(program):
+            pytest.skip(f"{program} is not installed")
+    with control_plane(tmp_path_factory.mktemp("kubernetes")) as started:
+        yield started
+        with suppress(AssertionError):
+            wait_for(lambda: not started.leftovers())
+        assert started.leftovers() == []
+
+
+class User:
+    """Somebody outside the cluster, with a namespace."""
+
+    def __init__(self, plane, folder, orbits, without=(), inside=False):
+        self._plane, self._folder, self._orbits = plane, folder, orbits
+        self.namespace, self.gate = plane.new_namespace(folder.name, without), Gate(folder)
+        self.out, self.unknown_names = folder / "no2.zarr", folder / "unknown-names"
+        self.env = plane.environment("user", self.namespace, inside)
+        self.env["UNKNOWN_NAMES"] = str(self.unknown_names)
+
+    def cluster_file(self, **keys):
+        env = {"DASK_DISTRIBUTED__WORKER__PRELOAD": repr([str(self.gate.script)])}
+        keys = {"kind": "kubernetes", "image": IMAGE, "env": env, **keys}
+        return write_cluster_file(self._folder, **keys)
+
+    @contextmanager
+    def submitted(self, job=None, **keys):
+        job = job or [*JOB, "--folder", self._orbits, "-o", self.out]
+        command = [*COMMAND, *job, "--cluster", self.cluster_file(**keys)]
+        with running(command, self._folder / "printed", self.env) as self._process:
+            yield self._process
+
+    @property
+    def printed(self):
+        return (self._folder / "printed").read_text()
+
+    def wait_for(self, condition):
+        def holds():
+            assert self._process.poll() is None, self.printed
+            return condition()
+
+        return wait_for(holds)
+
+    def ends_with(self, code):
+        assert self._process.wait(DEADLINE) == code, self.printed
+        assert not re.search("Traceback|Warning|distributed|asyncio", self.printed), self.printed
+
+    def failure(self, **keys):
+        with self.submitted(**keys):
+            self.ends_with(1)
+        return self.printed
+
+    def find(self, kind, component=None):
+        return self._plane.find(kind, self.namespace, component)
+
+    def scheduler_address(self):
+        [service] = wait_for(lambda: self.find("services"))
+        return f"tcp://{service['spec']['clusterIP']}:8786"
+
+
+@pytest.fixture
+def new_user(plane, tmp_path, orbits):
+    return partial(User, plane, tmp_path, orbits)
+
+
+@pytest.fixture
+def user(new_user):
+    return new_user()
+
+
+def kill_workers(plane, user):
+    """Returns once they are gone."""
+    pods = user.find("pods", "worker")
+    for pod in pods:
+        plane.request("DELETE", "pods", user.namespace, pod["metadata"]["name"])
+    names = {pod["metadata"]["name"] for pod in pods}
+    wait_for(lambda: not names & {pod["metadata"]["name"] for pod in user.find("pods")})
+
+
+def test_job_outlives_a_deleted_pod_and_equals_the_local_one(plane, user, local_result):
+    plane.create({"kind": "ServiceAccount", "metadata": {"name": "gridding"}}, user.namespace)
+    keys = {"run_as_user": 1234, "run_as_group": 5, "fs_group": 6, "pull_secrets": ["registry"]}
+    with user.submitted(max_workers=1, service_account="gridding", **keys):
+        with user.gate.closed():
+            user.wait_for(user.gate.is_reached)
+            for pod in user.find("pods"):
+                spec, context = pod["spec"], pod["spec"]["securityContext"]
+                assert [context[key] for key in ("runAsUser", "runAsGroup", "fsGroup")] == [
+                    1234,
+                    5,
+                    6,
+                ]
+                assert spec["serviceAccountName"] == "gridding"
+                assert spec["imagePullSecrets"] == [{"name": "registry"}]
+            [autoscaler] = user.find("daskautoscalers")
+            assert autoscaler["spec"]["maximum"] == 1
+            link = re.search(r"Dashboard +(http://127\.0\.0\.1:\S+)", user.printed)[1]
+            opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+            assert b"Dask" in opener.open(link, timeout=DEADLINE).read()
+            kill_workers(plane, user)
+        user.ends_with(0)
+    assert_same_bits(user.out, local_result)
+    assert not user.unknown_names.exists()
+
+
+def test_job_from_a_pod_forwards_no_port_and_waits_for_no_deletion(plane, new_user, local_result):
+    user = new_user(without=["pods/portforward"], inside=True)
+    with user.submitted():
+        with user.gate.closed():
+            user.wait_for(user.gate.is_reached)
+            [cluster] = user.find("daskclusters")
+            name, held = cluster["metadata"]["name"], cluster["metadata"]["finalizers"]
+            changes = {"metadata": {"finalizers": [*held, "example.org/slow"]}}
+            plane.patch("daskclusters", user.namespace, name, changes)
+        user.ends_with(0)
+    [cluster] = user.find("daskclusters")
+    assert cluster["metadata"]["deletionTimestamp"]
+    plane.patch("daskclusters", user.namespace, name, {"metadata": {"finalizers": None}})
+    assert_same_bits(user.out, local_result)
+
+
+@pytest.mark.parametrize("made", ["daskclusters", "deployments"])
+def test_ctrl_c_during_the_start_leaves_nothing(user, made):
+    with user.submitted(max_workers=2) as process:
+        user.wait_for(lambda: user.find(made))
+        process.send_signal(signal.SIGINT)
+        user.ends_with(130)
+
+
+def test_ctrl_c_deletes_a_worker_group_that_has_no_owner_yet(plane, user):
+    with plane.operator_paused(), user.submitted() as process:
+        [cluster] = user.wait_for(lambda: user.find("daskclusters"))
+        name = cluster["metadata"]["name"]
+        group = {
+            "apiVersion": cluster["apiVersion"],
+            "kind": "DaskWorkerGroup",
+            "metadata": {"name": f"{name}-default", "labels": {"dask.org/cluster-name": name}},
+            "spec": {"cluster": name, "worker": cluster["spec"]["worker"]},
+        }
+        plane.create(group, user.namespace)
+        process.send_signal(signal.SIGINT)
+        user.ends_with(130)
+        assert plane.leftovers(user.namespace) == []
+
+
+def test_ctrl_c_during_the_job_leaves_nothing(user):
+    with user.gate.closed(), user.submitted() as process:
+        user.wait_for(user.gate.is_reached)
+        process.send_signal(signal.SIGINT)
+        user.ends_with(130)
+    assert not user.out.exists()
+
+
+def test_the_operator_deletes_the_cluster_of_a_killed_command(plane, user):
+    with user.gate.closed(), user.submitted() as process:
+        user.wait_for(user.gate.is_reached)
+        process.kill()
+    with Client(user.scheduler_address(), set_as_default=False) as client:
+        # With less, the scheduler would restart before the operator acts.
+        assert client.run_on_scheduler(lambda dask_scheduler: dask_scheduler.idle_timeout) == 86400
+    [cluster] = user.find("daskclusters")
+    assert cluster["spec"]["idleTimeout"] == 600
+    name = cluster["metadata"]["name"]
+    plane.patch("daskclusters", user.namespace, name, {"spec": {"idleTimeout": 1}})
+    wait_for(lambda: not user.find("daskworkergroups"))
+
+
+def test_missing_rights_are_named_before_anything_is_made(new_user):
+    printed = new_user(without=["pods", "pods/portforward"]).failure()
+    assert "may not list pods, get pods/portforward, create pods/portforward. Ask" in printed
+    assert "Starting" not in printed
+
+
+def test_an_image_that_cannot_be_pulled_is_named(user):
+    printed = user.failure(image="absent:1", worker_timeout="12s")
+    assert "did not start within 12 s. Kubernetes says: Back-off pulling image absent:1" in printed
+
+
+def test_a_scheduler_that_crashes_shows_its_log(user):
+    assert re.search("(?s)keeps crashing.*dask: not found", user.failure(image=IMAGE_WITHOUT_DASK))
+
+
+def test_an_operator_that_does_not_run_is_named(plane, user):
+    with plane.operator_paused():
+        assert "Check that the Dask operator runs" in user.failure(worker_timeout="1s")
+
+
+def manifest(name):
+    resource = yaml.safe_load((DEPLOY / name).read_text())
+    resource["spec"].get("cluster", resource)["spec"]["worker"]["replicas"] = 1
+    return resource
+
+
+def test_standing_cluster_takes_a_detached_job(plane, user, cli, orbits, local_result):
+    plane.create(manifest("daskcluster.yaml"), user.namespace)
+    wait_for(lambda: any("True" in str(p["status"]) for p in user.find("pods", "scheduler")))
+    flags = ["--scheduler", user.scheduler_address()]
+    job_id = cli(*JOB, "--folder", orbits, "-o", user.out, "--detach", *flags).split()[0]
+    wait_for(lambda: user.out.exists() and "finished" in cli("status", job_id, *flags))
+    assert_same_bits(user.out, local_result)
+    plane.request("DELETE", "daskclusters", user.namespace, "satgrid")
+
+
+def test_dask_job_equals_the_local_one_and_ends_its_cluster(plane, user, cli, orbits, tmp_path):
+    (tmp_path / "no2").symlink_to(orbits)
+    plane.kubelet.claims["satgrid-data"] = tmp_path
+    plane.create(manifest("daskjob.yaml"), user.namespace)
+    local = tmp_path / "local.zarr"
+    cli("submit", "tropomi_no2", "--folder", orbits, "--res", "0.25", "--step", "1d", "-o", local)
+
+    def outcome():
+        status = user.find("daskjobs")[0].get("status", {})
+        return "endTime" in status and status["jobStatus"]
+
+    assert wait_for(outcome) == "Successful"
+    assert_same_bits(user.out, local)
+    wait_for(
+        lambda: [pod["metadata"]["name"] for pod in user.find("pods")] == ["satgrid-no2-runner"]
+    )
+    plane.request("DELETE", "daskjobs", user.namespace, "satgrid-no2")
