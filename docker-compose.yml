@@ -47,7 +47,7 @@ services:
     build:
       context: .
       dockerfile: deploy/Dockerfile
-      args: {EXTRAS: "dashboard,s3,cuda12"}
+      args: {EXTRAS: "catalog,dashboard,s3,cuda12"}
     command: [dask, scheduler]
     ports: ["127.0.0.1:8797:8787"]
 

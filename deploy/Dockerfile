@@ -1,11 +1,16 @@
 # From the top of the repository:
 #   docker build -f deploy/Dockerfile -t satgrid-dask:cpu .
-#   docker build -f deploy/Dockerfile -t satgrid-dask:cuda --build-arg EXTRAS=dashboard,s3,cuda12 .
+#   docker build -f deploy/Dockerfile -t satgrid-dask:cuda --build-arg EXTRAS=catalog,dashboard,s3,cuda12 .
 FROM python:3.11-slim
 
-ARG EXTRAS=dashboard,geotiff,kubernetes,modis,plot,s3
+ARG EXTRAS=catalog,dashboard,geo,geotiff,kubernetes,modis,parquet,plot,s3
 # The owner of the files that the containers write.
 ARG USER_ID=1000
+
+# pyhdf has no wheel for ARM, so there it is built.
+RUN case "$(uname -m),${EXTRAS}" in x86_64,*) ;; *modis*) apt-get update \
+    && apt-get install -y --no-install-recommends gcc libc6-dev libhdf4-dev \
+    && rm -r /var/lib/apt/lists ;; esac
 
 COPY pyproject.toml README.md constraints.txt /src/
 COPY configs /src/configs
