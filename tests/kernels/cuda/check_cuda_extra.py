@@ -2,7 +2,7 @@
 
 dask-cuda pins Dask, so these run in an environment of their own, and only when named:
 
-    pip install ".[cuda13]" pytest && pytest tests/kernels/cuda/check_cuda_extra.py
+    pip install ".[cuda13,jobqueue]" pytest && pytest tests/kernels/cuda/check_cuda_extra.py
 """
 
 import ast
@@ -10,8 +10,11 @@ import inspect
 import json
 import os
 import re
+import signal
 import subprocess
 import sys
+import time
+from contextlib import suppress
 from functools import reduce
 from importlib.metadata import files
 from pathlib import Path
@@ -24,10 +27,12 @@ from cuda.pathfinder import find_nvidia_header_directory
 from cupy._core import core
 from cupy.cuda import compiler
 from dask_cuda import LocalCUDACluster
-from distributed import LocalCluster
+from distributed import Client, LocalCluster
 from gpu_parity import run_benchmark
 
 from satgrid_dask.clusters import gpus
+from satgrid_dask.clusters.batch_jobs import worker_job
+from satgrid_dask.clusters.cluster_file import BatchFile
 from satgrid_dask.kernels.cuda import device
 from satgrid_dask.kernels.cuda.program import OPTIONS, source_of
 from satgrid_dask.kernels.methods import METHODS
@@ -129,11 +134,13 @@ from satgrid_dask.clusters.connect import connect
 
 with connect(ClusterChoice(**json.loads(sys.argv[1])), gpu=True) as client:
     workers = client.scheduler_info()["workers"].values()
+    plugins = client.run(lambda dask_worker: str(dask_worker.plugins))
     family = [psutil.Process(), *psutil.Process().children(recursive=True)]
     sockets = [each for process in family for each in process.net_connections()]
     print(json.dumps({
         "gpus": sorted(client.run(os.getenv, "CUDA_VISIBLE_DEVICES").values()),
         "memory": [each["memory_limit"] for each in workers],
+        "tuned": all("ReuseMemory" in each for each in plugins.values()),
         "listens": sorted({each.laddr.ip for each in sockets if each.status == "LISTEN"}),
     }))
 """
@@ -145,7 +152,28 @@ def test_the_cluster_has_one_worker_for_each_gpu_on_loopback(workers, devices):
     command = [sys.executable, "-c", DESCRIBE_CLUSTER, choice]
     printed = subprocess.check_output(command, env=TWO_FAKE_GPUS, text=True, timeout=600)
     expected = {"gpus": devices, "memory": [3e9] * len(devices), "listens": ["127.0.0.1"]}
-    assert json.loads(printed) == expected
+    assert json.loads(printed) == expected | {"tuned": True}
+
+
+def test_a_batch_job_starts_one_worker_for_each_gpu(tmp_path):
+    keys = {"cores": 16, "gpus": 2, "memory": "64GB", "interface": "lo", "tls": False}
+    place = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with LocalCluster(n_workers=0, processes=True, **place) as cluster, Client(cluster) as client:
+        file, log = BatchFile(kind="slurm", **keys), tmp_path / "log"
+        script = worker_job(file, cluster.scheduler_address, "job", str(log), None).job_script()
+        process = subprocess.Popen(["bash", "-c", script], env=TWO_FAKE_GPUS, process_group=0)
+        try:
+            deadline = time.monotonic() + 600
+            while len(client.nthreads()) < 2:
+                assert process.poll() is None and time.monotonic() < deadline, log.read_text()
+                time.sleep(0.2)
+            workers = client.scheduler_info()["workers"].values()
+            sizes = {each["name"]: each["nthreads"] for each in workers}
+            assert sizes == {"job-0": 4, "job-1": 4}
+        finally:
+            with suppress(ProcessLookupError):
+                os.killpg(process.pid, signal.SIGKILL)
+            process.wait()
 
 
 @pytest.fixture
