@@ -68,7 +68,7 @@ def _link(host: str, port: int) -> str:
 def _check_rights(namespace: Namespace, file: KubernetesFile) -> None:
     needed = {
         "daskclusters": ["create", "get", "delete"],
-        "daskworkergroups": ["list", "delete"],
+        "daskworkergroups": ["list"],
         "daskautoscalers": [] if file.max_workers is None else ["create"],
         "pods": ["list"],
         "pods/portforward": [] if namespace.is_around_us else ["get", "create"],
@@ -114,7 +114,11 @@ def _delete(namespace: Namespace, name: str) -> None:
         cluster = namespace.get("daskclusters", name)
         groups = namespace.find("daskworkergroups", f"dask.org/cluster-name={name}")
         for group in groups:
-            namespace.delete("daskworkergroups", group["metadata"]["name"])
+            try:
+                namespace.delete("daskworkergroups", group["metadata"]["name"])
+            except Refusal:
+                if not group["metadata"].get("ownerReferences"):  # or it goes with its owner
+                    raise
         if groups or cluster is None:
             return
         time.sleep(_POLL_SECONDS)

@@ -68,12 +68,16 @@ class ControlPlane:
         )
 
     def new_namespace(self, title, without=()):
-        """It admits only restricted pods. The user has the shipped Role, less some resources."""
+        """It admits only restricted pods. The user has the shipped Role, less some rights,
+        such as "list pods"."""
         name = f"{title.replace('_', '-').lower()}-{uuid.uuid4().hex[:4]}"
         labels = {"pod-security.kubernetes.io/enforce": "restricted"}
         self.create({"kind": "Namespace", "metadata": {"name": name, "labels": labels}})
         role = yaml.safe_load((DEPLOY / "role.yaml").read_text())
-        role["rules"] = [rule for rule in role["rules"] if rule["resources"][0] not in without]
+        for rule in role["rules"]:
+            [resource] = rule["resources"]
+            rule["verbs"] = [verb for verb in rule["verbs"] if f"{verb} {resource}" not in without]
+        role["rules"] = [rule for rule in role["rules"] if rule["verbs"]]
         self.create(role, name)
         binding = {
             "kind": "RoleBinding",
@@ -102,6 +106,9 @@ class ControlPlane:
     def find(self, kind, namespace=None, component=None):
         labels = {"labelSelector": f"dask.org/component={component}"} if component else {}
         return self.request("GET", kind, namespace, params=labels)["items"]
+
+    def pod_logs(self, namespace):
+        return [path.read_text() for path in self.folder.glob(f"{namespace}-*.log")]
 
     def leftovers(self, namespace=None):
         self.kubelet.check()

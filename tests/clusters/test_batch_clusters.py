@@ -2,7 +2,6 @@
 
 import getpass
 import os
-import shlex
 import shutil
 import signal
 import socket
@@ -20,7 +19,6 @@ from cluster_support import (
     DEADLINE,
     DEPLOY,
     JOB,
-    Gate,
     assert_same_bits,
     environment,
     free_port,
@@ -28,6 +26,7 @@ from cluster_support import (
     wait_for,
     write_cluster_file,
 )
+from whole_job import held_archive
 
 import satgrid_dask as sg
 from satgrid_dask.clusters.choice import ClusterChoice
@@ -116,32 +115,40 @@ def connected(folder, **keys):
     return connect(ClusterChoice(cluster_file=str(cluster_file(folder, **keys))))
 
 
-def preload(gate):
-    return f"export DASK_DISTRIBUTED__WORKER__PRELOAD={shlex.quote(repr([str(gate.script)]))}"
-
-
 @contextmanager
-def submitted(folder, orbits, **keys):
-    flags = ["--folder", orbits, "--cluster", cluster_file(folder, **keys), "-o", "no2.zarr"]
-    with running([*COMMAND, *JOB, *flags], folder / "printed") as process:
+def submitted(folder, job, env=None, **keys):
+    command = [*COMMAND, *job, "--cluster", cluster_file(folder, **keys)]
+    with running(command, folder / "printed", env) as process:
         yield process
 
 
-def test_job_over_tls_outlives_its_worker_and_equals_the_local_one(tmp_path, orbits, local_result):
-    gate, work = Gate(tmp_path), tmp_path / "it's $(touch expanded) 100%j"
-    with submitted(tmp_path, orbits, setup=[preload(gate)], work_folder=str(work)) as process:
-        with gate.closed():
-            gate.await_job()
-            [key] = work.glob("*/key.pem")
-            assert stat.S_IMODE(key.stat().st_mode) == 0o600
-            assert stat.S_IMODE(key.parent.stat().st_mode) == 0o700
-            [first] = queued()
-            assert " tls://127.0.0.1:" in output_of("scontrol", "write", "batch_script", first, "-")
-            output_of("scancel", first)
-            wait_for(lambda: first not in queued())
-        assert process.wait(DEADLINE) == 0, (tmp_path / "printed").read_text()
-    assert_same_bits(tmp_path / "no2.zarr", local_result)
-    assert "distributed" not in (tmp_path / "printed").read_text()
+def test_whole_job_over_tls_outlives_its_worker_and_equals_the_local_one(
+    tmp_path, orbits, whole_job, local_table
+):
+    """The nodes do not have the archive's login."""
+    work, printed = tmp_path / "it's $(touch expanded) 100%j", tmp_path / "printed"
+    keys = {"work_folder": str(work), "setup": ["unset EARTHDATA_USERNAME EARTHDATA_PASSWORD"]}
+    job = [*whole_job, "--catalog", "cmr", "-o", "no2.csv"]
+    with (
+        held_archive(orbits, "cmr") as archive,
+        submitted(tmp_path, job, environment(**archive.environment), **keys) as process,
+    ):
+        wait_for(lambda: archive.is_reached() or process.poll() is not None)
+        assert process.poll() is None, printed.read_text()
+        [key] = work.glob("*/key.pem")
+        assert stat.S_IMODE(key.stat().st_mode) == 0o600
+        assert stat.S_IMODE(key.parent.stat().st_mode) == 0o700
+        [first] = queued()
+        script = output_of("scontrol", "write", "batch_script", first, "-")
+        assert " tls://127.0.0.1:" in script
+        logs = [path.read_text() for path in work.glob("*/*.log")]
+        output_of("scancel", first)
+        wait_for(lambda: first not in queued())
+        archive.go_on()
+        assert process.wait(DEADLINE) == 0, printed.read_text()
+    assert (tmp_path / "no2.csv").read_bytes() == local_table
+    archive.assert_kept_secret(script, logs, printed.read_text())
+    assert "distributed" not in printed.read_text()
     assert not (tmp_path / "expanded").exists()
     assert list(work.iterdir()) == []
     wait_for(lambda: not queued())
@@ -168,6 +175,8 @@ def test_adaptive_cluster_grows_and_has_the_memory_that_was_planned(tmp_path):
         for pid in client.run(os.getpid).values():
             sockets = psutil.Process(pid).net_connections()
             assert {s.laddr.ip for s in sockets if s.status == "LISTEN"} == {"127.0.0.1"}
+        for plugins in client.run(lambda dask_worker: str(dask_worker.plugins)).values():
+            assert "ReuseMemory" in plugins
         assert client.dashboard_link.startswith("http://127.0.0.1:")
     wait_for(lambda: not queued())
 
@@ -193,7 +202,8 @@ def test_the_sites_interface_is_the_schedulers_too(tmp_path, site):
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
 def test_no_signal_leaves_jobs_or_keys(tmp_path, orbits, number):
-    with submitted(tmp_path, orbits, workers=2, directives=["--hold"]) as process:
+    job = [*JOB, "--folder", orbits, "-o", "no2.zarr"]
+    with submitted(tmp_path, job, workers=2, directives=["--hold"]) as process:
         if number == signal.SIGKILL:  # which must not come in the middle of a submission
             wait_for(lambda: "Waiting up to 1 h" in (tmp_path / "printed").read_text())
         wait_for(lambda: len(queued()) == 2)

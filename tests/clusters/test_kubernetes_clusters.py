@@ -23,6 +23,9 @@ from cluster_support import (
 from control_plane import PROGRAMS, control_plane
 from distributed import Client
 from kubelet_stand_in import IMAGE, IMAGE_WITHOUT_DASK
+from whole_job import held_archive
+
+FORWARDING = ["get pods/portforward", "create pods/portforward"]
 
 
 @pytest.fixture(scope="module")
@@ -54,9 +57,9 @@ class User:
         return write_cluster_file(self._folder, **keys)
 
     @contextmanager
-    def submitted(self, job=None, **keys):
+    def submitted(self, job=None, python=COMMAND[0], **keys):
         job = job or [*JOB, "--folder", self._orbits, "-o", self.out]
-        command = [*COMMAND, *job, "--cluster", self.cluster_file(**keys)]
+        command = [python, *COMMAND[1:], *job, "--cluster", self.cluster_file(**keys)]
         with running(command, self._folder / "printed", self.env) as self._process:
             yield self._process
 
@@ -74,6 +77,10 @@ class User:
     def ends_with(self, code):
         assert self._process.wait(DEADLINE) == code, self.printed
         assert not re.search("Traceback|Warning|distributed|asyncio", self.printed), self.printed
+
+    def interrupt(self):
+        self._process.send_signal(signal.SIGINT)
+        self.ends_with(130)
 
     def failure(self, **keys):
         with self.submitted(**keys):
@@ -107,34 +114,45 @@ def kill_workers(plane, user):
     wait_for(lambda: not names & {pod["metadata"]["name"] for pod in user.find("pods")})
 
 
-def test_job_outlives_a_deleted_pod_and_equals_the_local_one(plane, user, local_result):
-    plane.create({"kind": "ServiceAccount", "metadata": {"name": "gridding"}}, user.namespace)
-    keys = {"run_as_user": 1234, "run_as_group": 5, "fs_group": 6, "pull_secrets": ["registry"]}
-    with user.submitted(max_workers=1, service_account="gridding", **keys):
-        with user.gate.closed():
-            user.wait_for(user.gate.is_reached)
-            for pod in user.find("pods"):
-                spec, context = pod["spec"], pod["spec"]["securityContext"]
-                assert [context[key] for key in ("runAsUser", "runAsGroup", "fsGroup")] == [
-                    1234,
-                    5,
-                    6,
-                ]
-                assert spec["serviceAccountName"] == "gridding"
-                assert spec["imagePullSecrets"] == [{"name": "registry"}]
-            [autoscaler] = user.find("daskautoscalers")
-            assert autoscaler["spec"]["maximum"] == 1
-            link = re.search(r"Dashboard +(http://127\.0\.0\.1:\S+)", user.printed)[1]
-            opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
-            assert b"Dask" in opener.open(link, timeout=DEADLINE).read()
+def test_whole_job_outlives_a_deleted_pod_and_equals_the_local_one(
+    plane, user, orbits, whole_job, local_table, other_python
+):
+    """From a laptop with another Python, which alone has the archive's keys."""
+    out = user.out.with_suffix(".csv")
+    with held_archive(orbits, "cdse") as archive:
+        user.env |= archive.environment
+        with user.submitted([*whole_job, "--catalog", "cdse", "-o", out], other_python):
+            user.wait_for(archive.is_reached)
+            resources = [user.find(kind) for kind in ("daskclusters", "pods")]
             kill_workers(plane, user)
-        user.ends_with(0)
-    assert_same_bits(user.out, local_result)
+            archive.go_on()
+            user.ends_with(0)
+    assert out.read_bytes() == local_table
+    archive.assert_kept_secret(resources, user.printed, plane.pod_logs(user.namespace))
     assert not user.unknown_names.exists()
 
 
+def test_pods_and_dashboard_are_as_asked_until_ctrl_c_ends_the_job(plane, user):
+    plane.create({"kind": "ServiceAccount", "metadata": {"name": "gridding"}}, user.namespace)
+    keys = {"run_as_user": 1234, "run_as_group": 5, "fs_group": 6, "pull_secrets": ["registry"]}
+    ids = {"runAsUser": 1234, "runAsGroup": 5, "fsGroup": 6}
+    with user.gate.closed(), user.submitted(max_workers=1, service_account="gridding", **keys):
+        user.wait_for(user.gate.is_reached)
+        for pod in user.find("pods"):
+            assert pod["spec"]["securityContext"].items() >= ids.items()
+            assert pod["spec"]["serviceAccountName"] == "gridding"
+            assert pod["spec"]["imagePullSecrets"] == [{"name": "registry"}]
+        [autoscaler] = user.find("daskautoscalers")
+        assert autoscaler["spec"]["maximum"] == 1
+        link = re.search(r"Dashboard +(http://127\.0\.0\.1:\S+)", user.printed)[1]
+        opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+        assert b"Dask" in opener.open(link, timeout=DEADLINE).read()
+        user.interrupt()
+    assert not user.out.exists()
+
+
 def test_job_from_a_pod_forwards_no_port_and_waits_for_no_deletion(plane, new_user, local_result):
-    user = new_user(without=["pods/portforward"], inside=True)
+    user = new_user(without=[*FORWARDING, "delete daskworkergroups"], inside=True)
     with user.submitted():
         with user.gate.closed():
             user.wait_for(user.gate.is_reached)
@@ -151,14 +169,13 @@ def test_job_from_a_pod_forwards_no_port_and_waits_for_no_deletion(plane, new_us
 
 @pytest.mark.parametrize("made", ["daskclusters", "deployments"])
 def test_ctrl_c_during_the_start_leaves_nothing(user, made):
-    with user.submitted(max_workers=2) as process:
+    with user.submitted(max_workers=2):
         user.wait_for(lambda: user.find(made))
-        process.send_signal(signal.SIGINT)
-        user.ends_with(130)
+        user.interrupt()
 
 
 def test_ctrl_c_deletes_a_worker_group_that_has_no_owner_yet(plane, user):
-    with plane.operator_paused(), user.submitted() as process:
+    with plane.operator_paused(), user.submitted():
         [cluster] = user.wait_for(lambda: user.find("daskclusters"))
         name = cluster["metadata"]["name"]
         group = {
@@ -168,17 +185,8 @@ def test_ctrl_c_deletes_a_worker_group_that_has_no_owner_yet(plane, user):
             "spec": {"cluster": name, "worker": cluster["spec"]["worker"]},
         }
         plane.create(group, user.namespace)
-        process.send_signal(signal.SIGINT)
-        user.ends_with(130)
+        user.interrupt()
         assert plane.leftovers(user.namespace) == []
-
-
-def test_ctrl_c_during_the_job_leaves_nothing(user):
-    with user.gate.closed(), user.submitted() as process:
-        user.wait_for(user.gate.is_reached)
-        process.send_signal(signal.SIGINT)
-        user.ends_with(130)
-    assert not user.out.exists()
 
 
 def test_the_operator_deletes_the_cluster_of_a_killed_command(plane, user):
@@ -196,14 +204,19 @@ def test_the_operator_deletes_the_cluster_of_a_killed_command(plane, user):
 
 
 def test_missing_rights_are_named_before_anything_is_made(new_user):
-    printed = new_user(without=["pods", "pods/portforward"]).failure()
+    printed = new_user(without=["list pods", *FORWARDING]).failure()
     assert "may not list pods, get pods/portforward, create pods/portforward. Ask" in printed
     assert "Starting" not in printed
 
 
 def test_an_image_that_cannot_be_pulled_is_named(user):
-    printed = user.failure(image="absent:1", worker_timeout="12s")
-    assert "did not start within 12 s. Kubernetes says: Back-off pulling image absent:1" in printed
+    with user.submitted(image="absent:1", worker_timeout="8s") as process:
+        user.wait_for(lambda: user.find("daskclusters"))
+        process.send_signal(signal.SIGSTOP)  # for however long the control plane takes
+        wait_for(lambda: "ImagePullBackOff" in str(user.find("pods", "scheduler")))
+        process.send_signal(signal.SIGCONT)
+        user.ends_with(1)
+    assert "within 8 s. Kubernetes says: Back-off pulling image absent:1" in user.printed
 
 
 def test_a_scheduler_that_crashes_shows_its_log(user):

@@ -1,7 +1,6 @@
 """Joining a scheduler that has TLS and one single-threaded worker, and leaving jobs on it."""
 
 import json
-import os
 import shutil
 import socket
 import subprocess
@@ -12,6 +11,7 @@ from types import SimpleNamespace
 import dask
 import psutil
 import pytest
+from archive_servers import serving
 from cluster_support import (
     COMMAND,
     DEADLINE,
@@ -128,19 +128,19 @@ def test_regions_reach_a_detached_job(service, cli, orbits, tmp_path):
 
 
 @pytest.mark.parametrize("flags", [[], ["--detach"]])
-def test_a_client_with_another_python(service, orbits, local_result, tmp_path, flags):
-    python, out = os.environ.get("SATGRID_OTHER_PYTHON"), tmp_path / "no2.zarr"
-    if not python:
-        pytest.skip("point SATGRID_OTHER_PYTHON at another version that has our dependencies")
-    minor = subprocess.check_output([python, "-c", "import sys; print(sys.version_info.minor)"])
-    assert int(minor) != sys.version_info.minor
-    command = [python, *COMMAND[1:], *JOB, "--folder", orbits, "-o", out, *flags, *service.flags]
-    done = subprocess.run(command, cwd=TOP, capture_output=True, text=True, timeout=DEADLINE)
-    assert done.returncode == 0, done.stderr
-    print(done.stderr)
-    if flags:
-        assert service.ending(done.stdout.strip())["state"] == "finished"
-    assert_same_bits(out, local_result)
+def test_a_client_with_another_python(
+    service, other_python, orbits, whole_job, local_table, tmp_path, flags
+):
+    out = tmp_path / "no2.csv"
+    command = [other_python, *COMMAND[1:], *whole_job, "--catalog", "cmr", "-o", out, *flags]
+    with serving(orbits, login=True) as archive:
+        options = {"cwd": TOP, "env": environment(**archive.environment), "timeout": DEADLINE}
+        done = subprocess.run([*command, *service.flags], capture_output=True, text=True, **options)
+        assert done.returncode == 0, done.stderr
+        print(done.stderr)
+        if flags:
+            assert service.ending(done.stdout.strip())["state"] == "finished"
+    assert out.read_bytes() == local_table
 
 
 @pytest.mark.parametrize(
