@@ -1,5 +1,6 @@
 """Checks of a cluster's workers, before any work is given to them."""
 
+import asyncio
 import os
 import pkgutil
 import uuid
@@ -21,7 +22,7 @@ def check_workers(client: Client, paths: Sequence[str], staging: str) -> None:
     folder, mark = folder_at(staging), f".probe-{uuid.uuid4().hex}"
     folder.write({mark: b"?"})
     try:
-        for worker, problem in _on_workers(client, _access_problem, paths, staging, mark):
+        for worker, problem in _on_workers(client, _ask_access, paths, staging, mark):
             if problem:
                 raise SatgridError(
                     f"The worker {worker} {problem}. "
@@ -56,6 +57,11 @@ def _on_workers(client: Client, *call: object) -> list[tuple[str, str]]:
         elif isinstance(answer, Exception) and not isinstance(answer, OSError):
             raise SatgridError(f"The worker {worker} cannot run satgrid-dask: {answer}")
     return [(worker, answer) for worker, answer in answers.items() if isinstance(answer, str)]
+
+
+async def _ask_access(paths: Sequence[str], staging: str, mark: str) -> str:
+    """Not on the worker's event loop, which must go on to hand out the archive's connections."""
+    return await asyncio.to_thread(_access_problem, paths, staging, mark)
 
 
 def _access_problem(paths: Sequence[str], staging: str, mark: str) -> str:

@@ -17,6 +17,7 @@ from satgrid_dask.storage import is_s3, is_url, is_web
 _CMR = "https://cmr.earthdata.nasa.gov"
 _CDSE = "https://stac.dataspace.copernicus.eu/v1"
 _CDSE_BUCKETS = "https://eodata.dataspace.copernicus.eu"
+ADDRESS_VARIABLES = {"cmr": "SATGRID_CMR_URL", "cdse": "SATGRID_CDSE_URL"}
 # Connections, and requests a minute. NASA states no quota, but refuses bursts.
 _QUOTAS = {"cdse": (4, 2000), "cmr": (8, None)}
 
@@ -84,13 +85,13 @@ def _catalog_finder(job: Job, catalog: str) -> Finder:
     if service == "cmr":
         from satgrid_dask.find.cmr import Cmr
 
-        url = os.environ.get("SATGRID_CMR_URL") or _CMR
+        url = os.environ.get(ADDRESS_VARIABLES["cmr"]) or _CMR
         searched, names = Cmr(url), known.cmr
     else:
         require("catalog", "A STAC catalogue", "pystac_client")
         from satgrid_dask.find.stac import Stac
 
-        url = (os.environ.get("SATGRID_CDSE_URL") or _CDSE) if catalog == "cdse" else catalog
+        url = (os.environ.get(ADDRESS_VARIABLES["cdse"]) or _CDSE) if catalog == "cdse" else catalog
         searched, names = Stac(url), known.cdse if service == "cdse" else known.stac or known.cdse
     if not (names := archive.collection or names):
         source = job.source.name or "The source"

@@ -76,7 +76,8 @@ class User:
 
     def ends_with(self, code):
         assert self._process.wait(DEADLINE) == code, self.printed
-        assert not re.search("Traceback|Warning|distributed|asyncio", self.printed), self.printed
+        noise = r"Traceback|(?<!VersionMismatch)Warning|distributed|asyncio"
+        assert not re.search(noise, self.printed), self.printed
 
     def interrupt(self):
         self._process.send_signal(signal.SIGINT)
@@ -121,14 +122,18 @@ def test_whole_job_outlives_a_deleted_pod_and_equals_the_local_one(
     out = user.out.with_suffix(".csv")
     with held_archive(orbits, "cdse") as archive:
         user.env |= archive.environment
-        with user.submitted([*whole_job, "--catalog", "cdse", "-o", out], other_python):
+        job = [*whole_job, "--catalog", "cdse", "-o", out]
+        endpoint = {"AWS_ENDPOINT_URL": archive.environment["AWS_ENDPOINT_URL"]}
+        with user.submitted(job, other_python, env=endpoint):
             user.wait_for(archive.is_reached)
             resources = [user.find(kind) for kind in ("daskclusters", "pods")]
             kill_workers(plane, user)
             archive.go_on()
             user.ends_with(0)
     assert out.read_bytes() == local_table
-    archive.assert_kept_secret(resources, user.printed, plane.pod_logs(user.namespace))
+    logs = plane.pod_logs(user.namespace)
+    archive.assert_kept_secret(resources, user.printed, logs)
+    assert "never awaited" not in str(logs)  # as where a worker's event loop asks for a connection
     assert not user.unknown_names.exists()
 
 

@@ -137,7 +137,7 @@ def test_a_client_with_another_python(
         options = {"cwd": TOP, "env": environment(**archive.environment), "timeout": DEADLINE}
         done = subprocess.run([*command, *service.flags], capture_output=True, text=True, **options)
         assert done.returncode == 0, done.stderr
-        print(done.stderr)
+        assert f" {sys.version.split()[0]}." in done.stderr  # in Dask's table of both
         if flags:
             assert service.ending(done.stdout.strip())["state"] == "finished"
     assert out.read_bytes() == local_table

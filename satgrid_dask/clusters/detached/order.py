@@ -4,10 +4,14 @@ import os
 from dataclasses import dataclass, field
 
 from satgrid_dask.access import Credentials
-from satgrid_dask.find.choice import urls_of
+from satgrid_dask.find.choice import ADDRESS_VARIABLES, urls_of
 from satgrid_dask.find.listing import absolute
 from satgrid_dask.spec.job import Job
 from satgrid_dask.store.destination import Destination
+
+
+def _catalog_addresses() -> dict[str, str]:
+    return {name: url for name in ADDRESS_VARIABLES.values() if (url := os.environ.get(name))}
 
 
 @dataclass(frozen=True)
@@ -17,6 +21,8 @@ class Order:
     keep_going: bool
     report_file: str | None
     worker_timeout: float
+    # Or the job would search another catalogue than it does without --detach.
+    environment: dict[str, str] = field(default_factory=_catalog_addresses, repr=False)
 
 
 def anchored(job: Job) -> Job:

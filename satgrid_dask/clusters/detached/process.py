@@ -74,6 +74,7 @@ class _Driver:
 
     def _carry_out(self) -> str:
         order = self._order
+        os.environ.update(order.environment)
         if order.report_file:
             check_report_file(order.report_file)
         try:
