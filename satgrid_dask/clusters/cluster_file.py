@@ -170,4 +170,5 @@ def _validated(table: dict[str, Any]) -> BatchFile | KubernetesFile:
     for key in sorted(table.keys() - _KINDS[kind].model_fields.keys()):
         if others := [name for name, model in _KINDS.items() if key in model.model_fields]:
             raise ConfigError(f"{key} applies to {' and '.join(others)}, not to {kind}.")
-    return _KINDS[kind](**table | {"kind": kind})
+    table["kind"] = kind
+    return _KINDS[kind](**table)
