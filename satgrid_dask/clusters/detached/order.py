@@ -39,7 +39,7 @@ def anchored(job: Job) -> Job:
         "options": options.model_copy(update=tables),
     }
     files = tuple(map(absolute, job.files))
-    if urls := urls_of(job):
+    if (urls := urls_of(job)) or job.archive.catalog:
         archive = job.archive.model_copy(update={"credentials": Credentials.here(urls)})
         job = job.model_copy(update={"archive": archive})
     return job.model_copy(update={"source": source.model_copy(update=paths), "files": files})
