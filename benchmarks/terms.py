@@ -4,6 +4,7 @@ import sys
 from pathlib import Path
 
 from measuring import COMMAND, Command, at_most, median_seconds, print_header, print_row, submit
+from speed import CITY, MONTH
 from workload import Workload, parser
 
 from satgrid_dask.config.loading import preset_text
@@ -13,7 +14,6 @@ EXPRESSIONS = (
     *("--var", "u=PRODUCT/extra_0", "--var", "v=PRODUCT/extra_1"),
     *("--where", "hypot(u, v) < 5", "--derive", "flux=no2 * u"),
 )
-MILAN = ("--res", "0.01", "--bbox", "8.7,45,9.7,46")
 
 
 def day_runs(load: Workload, out: Path) -> dict[str, Command]:
@@ -28,9 +28,9 @@ def day_runs(load: Workload, out: Path) -> dict[str, Command]:
 
 
 def month_runs(load: Workload, out: Path) -> dict[str, Command]:
-    july = ("--folder", load.days(31), "--start", "2021-07-01", "--stop", "2021-07-31")
-    plain = [COMMAND, "submit", "tropomi_no2", *july, *MILAN, "--overwrite", "-o", out]
-    return {"month": plain, "by hour": [*plain, "--by", "hour", "--time-zone", "Europe/Rome"]}
+    july = ("--folder", load.days(MONTH), "--start", "2021-07-01", "--stop", f"2021-07-{MONTH}")
+    plain = [COMMAND, "submit", "tropomi_no2", *july, *CITY, "--overwrite", "-o", out]
+    return {"month": plain, "by hour": [*plain, "--by", "hour", "--time-zone", "Europe/Berlin"]}
 
 
 def starts(load: Workload, out: Path, baseline: Path) -> dict[str, Command]:
