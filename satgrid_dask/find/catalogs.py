@@ -72,6 +72,8 @@ class CatalogFinder:
 
     def find(self, time: TimeSpec, area: Bounds | None) -> Discovery:
         period = time.bounds[0] or _ALL_TIME[0], time.bounds[1] or _ALL_TIME[1]
+        if time.start and time.stop:
+            period = time.period  # the last bins may run past the stop
         items = {name: self._items(name, period, area) for name in self.collections}
         pattern = (self.source.file_pattern or "*").rpartition("/")[2]
         names = Search(f"/{pattern}", guess=self.source.time is None)

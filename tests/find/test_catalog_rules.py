@@ -63,6 +63,12 @@ def test_one_copy_of_each_orbit_as_in_a_folder(serve, orbits, tmp_path, catalog)
     assert found.files[0].size == pytest.approx((tmp_path / names(found)[0]).stat().st_size)
 
 
+def test_a_bin_that_runs_past_the_stop_gets_all_its_granules(serve, orbits):
+    serve(orbits)
+    time = sg.TimeSpec("2021-07-01", "2021-07-01", "3d", cut_at_stop=False)
+    assert len(finder_for(job(catalog="cdse")).find(time, None).files) == 30
+
+
 def test_stac_by_get_and_past_an_empty_page(serve, orbits):
     archive = serve(orbits, page=10)
 
