@@ -193,12 +193,14 @@ def finalise(
 def request_for(job: Job) -> ReadRequest:
     """What to read of each file, anywhere and at any time."""
     settings, geometry = job.settings, METHODS[job.settings.method].geometry
+    classes = job.time.groups.classes
     return ReadRequest(
         job.source,
         geometry,
         settings.missing,
         "uncertainty" in settings.stats,
-        named=tuple(each.name for each in job.time.groups.classes),
+        named=tuple(each.name for each in classes),
+        edges=tuple((each.name, edge) for each in classes for edge in each.edges),
         solar=job.time.time_zone == SOLAR,
     )
 

@@ -57,7 +57,7 @@ class Channels:
         self._indices = VEGETATION_INDICES if source.options.vegetation_indices else ()
         fields = (*self._fields.values(), *self._sigmas.values())
         self._dtype = np.result_type(*(field.codec.precision for field in fields))
-        self._converter = Converter(lookup, self._describe())
+        self._converter = Converter(lookup, self._describe(), request.edges)
         self.variables = self._converter.variables
         if source.derive or self._converter.changes_numbers:
             self._dtype = np.dtype(np.float64)

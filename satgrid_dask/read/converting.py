@@ -11,10 +11,14 @@ from satgrid_dask.read.fields import Lookup
 from satgrid_dask.read.formats.file import Unusable
 from satgrid_dask.spec.expressions import Name, thresholds_in
 
+_FAR_APART = 2000  # a factor between units beyond which a sensible threshold fits only one
+
 
 class Converter:
-    def __init__(self, lookup: Lookup, as_on_file: Sequence[Variable]) -> None:
-        self._lookup, self._wanted = lookup, lookup.source.units
+    def __init__(
+        self, lookup: Lookup, as_on_file: Sequence[Variable], edges: Sequence[tuple[str, float]]
+    ) -> None:
+        self._lookup, self._wanted, self._edges = lookup, lookup.source.units, edges
         self._of_values: dict[str, Linear] = {}
         self._of_sigmas: dict[str, Linear] = {}
         self.variables = tuple(map(self._converted, as_on_file))
@@ -74,22 +78,36 @@ class Converter:
             )
 
     def _check_thresholds(self, name: str, values: np.ndarray, step: Linear) -> None:
-        """Warn of a number that lies among the converted values, and not among the file's."""
+        """Warn of a number that suits the converted values, and not the file's."""
         source = self._lookup.source
         trees = [source.tree("where", each) for each in source.where]
         trees += source.derived_trees().values()
-        numbers = [n for tree in trees for of, n in thresholds_in(tree) if of == Name(name)]
-        if not numbers or not values.size:
-            return
-        ends = np.array([np.fmin.reduce(values, None), np.fmax.reduce(values, None)])
-        (low, high), (new_low, new_high) = ends, ends * step.scale + step.offset
-        for number in numbers:
-            if new_low <= number <= new_high and not low <= number <= high:
+        found = {
+            ("An expression", "Expressions"): [
+                n for tree in trees for of, n in thresholds_in(tree) if of == Name(name)
+            ],
+            ("--by", "Classes"): [edge for of, edge in self._edges if of == name],
+        }
+        for (one, all_such), numbers in found.items():
+            for number in _looking_converted(numbers, values, step)[:1]:
                 self._lookup.warn(
-                    f"An expression compares {name} with {number:g}, which looks like a value in "
-                    f"{self._wanted[name]}. Expressions take the file's own units, in which "
+                    f"{one} compares {name} with {number:g}, which looks like a value in "
+                    f"{self._wanted[name]}. {all_such} take the file's own units, in which "
                     f"that is {(number - step.offset) / step.scale:.6g}."
                 )
+
+
+def _looking_converted(numbers: list[float], values: np.ndarray, step: Linear) -> list[float]:
+    """Columns scatter around 0, so one range holds the other, and only their sizes tell."""
+    if not numbers or not len(values := values[~np.isnan(values)]):
+        return []
+    apart = max(step.scale, 1 / step.scale)
+    if apart > _FAR_APART and not step.offset:
+        size, leeway = float(np.abs(values).mean()) * step.scale, apart**0.4
+        return [each for each in numbers if size / leeway < abs(each) < size * leeway]
+    ends = np.array([values.min(), values.max()])
+    (low, high), (new_low, new_high) = ends, ends * step.scale + step.offset
+    return [each for each in numbers if new_low <= each <= new_high and not low <= each <= high]
 
 
 def _by_variable(

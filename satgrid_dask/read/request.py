@@ -28,6 +28,8 @@ class ReadRequest:
     span: tuple[int, int] | None = None
     # Names that expressions know, whose values are wanted in `Footprints.named`.
     named: tuple[str, ...] = ()
+    # Those names with each edge of their classes, to warn of edges in the wrong units.
+    edges: tuple[tuple[str, float], ...] = ()
     # Whether to fill `Footprints.solar_lon`.
     solar: bool = False
 

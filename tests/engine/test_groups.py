@@ -150,6 +150,42 @@ def test_a_value_on_an_edge_is_in_the_class_above(tmp_path, dtype, scale, stored
     assert report["footprints"]["dropped"] == {"by cloud=0.1,0.4,0.7,0.9": 2}
 
 
+@pytest.mark.parametrize("name", ["lowest", "same", "lat"])
+def test_a_float32_is_on_its_edge_under_any_name(tmp_path, name):
+    with netCDF4.Dataset(write_flat(tmp_path, "20240701", [1]), "a") as file:
+        file.createDimension("level", 2)
+        file.createVariable("cloud", "f4", ("sounding", "level"))[:] = 0.7
+        for each in ("lat", "lon"):
+            file.createVariable(each, "f4", "sounding")[:] = 0.7
+    source = flat_source(tmp_path)
+    basic = source.basic.model_copy(update={"lat": "lat", "lon": "lon"})
+    dataset = sg.grid(
+        source.model_copy(update={"basic": basic}),
+        DEGREE,
+        sg.TimeSpec(by=f"{name}=0,0.7,1"),
+        var={"cloud": "cloud"},
+        derive={"lowest": "cloud[0]", "same": "lowest"},
+        backend="sequential",
+    )
+    assert dataset.n.values[0, :, 0, 0].tolist() == [0, 1]
+
+
+@pytest.mark.parametrize(
+    ("units", "values", "own_edges"),
+    [("mol m-2", [-1e-5, 2e-5, 9e-5], "0,5e-5,1e-3"), ("molec/cm2", [-1.3e15, 1.2e15, 6.1e15], "0,3e15")],
+)
+def test_edges_in_the_converted_units_draw_a_warning(tmp_path, units, values, own_edges):
+    write_flat(tmp_path, "20240701", values, units=units)
+    source, options = flat_source(tmp_path), {"backend": "sequential", "overwrite": True}
+    options |= {"units": {"x": "Pmolec/cm2"}, "out": tmp_path / "a.nc"}
+    with pytest.warns(sg.SatgridWarning, match="`by` compares x with 2, which looks like"):
+        sg.submit(source, DEGREE, sg.TimeSpec(by="x=0,2,5,inf"), **options)
+    with pytest.warns(sg.SatgridWarning, match="An expression compares x with 5"):
+        sg.submit(source, DEGREE, where="x < 5", **options)
+    time, high = sg.TimeSpec(by=f"x={own_edges}"), own_edges.rpartition(",")[2]
+    assert not sg.submit(source, DEGREE, time, where=f"x < {high}", **options)["warnings"]
+
+
 def test_two_kinds_of_class_drop_a_footprint_once(tmp_path):
     write_flat(tmp_path, "20240701", [-5, 1, 3, 5, 7], lat=[3.5, 0.5, 0.5, 0.5, 3.5])
     time = sg.TimeSpec(by=["twice=0,4,inf", "lat=-inf,1"])

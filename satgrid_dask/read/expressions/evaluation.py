@@ -32,6 +32,10 @@ class Stored(NamedTuple):
     codec: Codec
     known: np.ndarray | None = None  # where the codec cannot tell
 
+    @property
+    def is_float32(self) -> bool:
+        return self.codec.dtype == np.float32 and not self.codec.is_packed
+
     def valid(self) -> np.ndarray:
         return self.codec.valid(self.numbers) if self.known is None else self.known
 
@@ -54,7 +58,7 @@ class Evaluator:
     width_of: Callable[[Tree], int]
 
     def floats(self, tree: Tree) -> np.ndarray:
-        return _floats(self.value(tree))
+        return as_floats(self.value(tree))
 
     def value(self, tree: Tree) -> Value:
         with np.errstate(all="ignore"):
@@ -77,7 +81,7 @@ class Evaluator:
                 return _compared(self._value(subject, width), symbol, number)
             case Call(symbol, (Number(number), subject)) if symbol in COMPARISONS:
                 return _compared(self._value(subject, width), _MIRRORED.get(symbol, symbol), number)
-        arguments = (_floats(self._value(each, width)) for each in tree.arguments)
+        arguments = (as_floats(self._value(each, width)) for each in tree.arguments)
         return OPERATIONS[tree.function](*arguments)
 
     def _bits(self, tree: Tree, width: int) -> Stored:
@@ -93,7 +97,7 @@ class Evaluator:
         return plain(bits, known)
 
 
-def _floats(value: Value) -> np.ndarray:
+def as_floats(value: Value) -> np.ndarray:
     return value.floats() if isinstance(value, Stored) else value
 
 

@@ -5,7 +5,14 @@ from functools import cache
 
 import numpy as np
 
-from satgrid_dask.read.expressions.evaluation import LAYER, Evaluator, Stored, Value, plain
+from satgrid_dask.read.expressions.evaluation import (
+    LAYER,
+    Evaluator,
+    Stored,
+    Value,
+    as_floats,
+    plain,
+)
 from satgrid_dask.read.expressions.layers import LayerRules
 from satgrid_dask.read.expressions.positions import centres, places_in_swath
 from satgrid_dask.read.fields import FileField, Lookup
@@ -56,11 +63,8 @@ class Expressions:
         return {name: self._evaluate(Name(name), selection).T for name in self._derived}
 
     def named(self, selection: Selection) -> dict[str, np.ndarray] | None:
-        values = {name: self._evaluate(tree, selection)[0] for name, tree in self._named.items()}
-        for name in values.keys() & self.fields.keys():
-            if (codec := self.fields[name].codec).dtype == np.float32 and not codec.is_packed:
-                values[name] = values[name].astype(np.float32)
-        return values or None
+        trees = self._named.items()
+        return {name: self._evaluate(tree, selection, True)[0] for name, tree in trees} or None
 
     def check_for_fills(self, selection: Selection) -> None:
         """Warn of undeclared fill values in the footprints that are left."""
@@ -130,13 +134,13 @@ class Expressions:
             if not self._is_derived(each)
         }
 
-    def _evaluate(self, tree: Tree, selection: Selection) -> np.ndarray:
-        """(layers, footprints) in float64."""
+    def _evaluate(self, tree: Tree, selection: Selection, narrow: bool = False) -> np.ndarray:
+        """(layers, footprints) in float64 or, with `narrow`, a file's own float32 as it is."""
         names = self._inputs([tree])
         inputs, width_of = self._read(names, selection), cache(self._width_of)
         derived = {name: each for name, each in self._derived.items() if Name(name) in names}
         widest = max((each.numbers.shape[1] for each in inputs.values()), default=1)
-        result, step = np.empty((width_of(tree), len(selection.rows))), -(-_BLOCK // widest)
+        result, step = np.zeros((width_of(tree), len(selection.rows))), -(-_BLOCK // widest)
         for start in range(0, result.shape[1], step):
             block = slice(start, start + step)
             values: dict[Name, Value] = {
@@ -145,5 +149,8 @@ class Expressions:
             evaluator = Evaluator(values.__getitem__, width_of)
             for name, definition in derived.items():
                 values[Name(name)] = evaluator.value(definition)
-            result[:, block] = evaluator.floats(tree).T
+            value = evaluator.value(tree)
+            if narrow and isinstance(value, Stored) and value.is_float32:
+                result = result.astype(np.float32, copy=False)
+            result[:, block] = as_floats(value).T
         return result
