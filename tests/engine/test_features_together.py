@@ -143,6 +143,10 @@ def draw(seed):
         job["zone"] = None
     if job["route"] == "merge":
         job |= {"bins": rng.choice(CHOICES["bins"][:3]), "min_coverage": 0}
+    if job["by"] == ("hour",) and job["route"] != "lazy":  # each chunk is a file, which takes time
+        job |= {"bins": ("all", 1)}
+    if job["route"] in ("merge", "export") and job["by"]:
+        job |= {"by": ("daytype", "wind=1,4,8")}
     return job
 
 

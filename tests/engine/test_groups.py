@@ -172,7 +172,10 @@ def test_a_float32_is_on_its_edge_under_any_name(tmp_path, name):
 
 @pytest.mark.parametrize(
     ("units", "values", "own_edges"),
-    [("mol m-2", [-1e-5, 2e-5, 9e-5], "0,5e-5,1e-3"), ("molec/cm2", [-1.3e15, 1.2e15, 6.1e15], "0,3e15")],
+    [
+        ("mol m-2", [-1e-5, 2e-5, 9e-5], "0,5e-5,1e-3"),
+        ("molec/cm2", [-1.3e15, 1.2e15, 6.1e15], "0,3e15"),
+    ],
 )
 def test_edges_in_the_converted_units_draw_a_warning(tmp_path, units, values, own_edges):
     write_flat(tmp_path, "20240701", values, units=units)
