@@ -134,7 +134,7 @@ def test_a_projected_grid_is_coarsened(job, tmp_path):
 @pytest.mark.parametrize("ending", ["csv", "parquet"])
 def test_a_table_has_a_row_for_each_bin_group_and_region_with_data(job, tmp_path, ending):
     time, out = (
-        sg.TimeSpec(DAYS[0], DAYS[-1], "2d", by=["daytype", "hour"]),
+        sg.TimeSpec(DAYS[0], DAYS[-1], "2d", by=["daytype", "month"]),
         tmp_path / f"t.{ending}",
     )
     for path in (out, tmp_path / "all.zarr"):
@@ -142,7 +142,7 @@ def test_a_table_has_a_row_for_each_bin_group_and_region_with_data(job, tmp_path
     export_result(tmp_path / "all.zarr", tmp_path / f"exported.{ending}")
     assert out.read_bytes() == (tmp_path / f"exported.{ending}").read_bytes()
     table = pd.read_csv(out, dtype={"region": str}) if ending == "csv" else pd.read_parquet(out)
-    keys = ["time", "daytype", "hour", "region"]
+    keys = ["time", "daytype", "month", "region"]
     assert list(table)[:5] == [*keys, "gas"]
     stored = opened(tmp_path / "all.zarr")
     stored["profile_2"] = stored.profile[..., 2, :].drop_vars("level")
