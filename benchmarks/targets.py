@@ -28,6 +28,7 @@ GRIDDESC = """' '
 'LAM_40N97W' -2556000.0 -1728000.0 12000.0 12000.0 459 299 1
 ' '
 """
+_OVER_THE_EAST = 10  # an orbit
 # The box around 12US1, in as many rows and columns.
 WEST, SOUTH, EAST, NORTH = -135.5, 21.5, -53.5, 56.8
 DEGREES = (
@@ -76,12 +77,12 @@ def runs(load: Workload, states: Path) -> dict[str, Command]:
     return commands
 
 
-def overlay_seconds(states: Path, orbits: list[Path], table: Path) -> float:
-    """It fails unless its means are ours."""
+def overlay_seconds(states: Path, orbits: list[Path], table: Path) -> dict[str, float]:
+    """Ours and GeoPandas's, which fails unless its means are ours."""
     regions = "--polygons", states, "--id", "NAME"
-    measure([COMMAND, "submit", "tropomi_no2", *orbits, *regions, "--overwrite", "-o", table])
-    script = Path(__file__).with_name("overlay.py")
-    return measure([sys.executable, script, states, table, *orbits]).seconds
+    ours = [COMMAND, "submit", "tropomi_no2", *orbits, *regions, "--overwrite", "-o", table]
+    theirs = [sys.executable, Path(__file__).with_name("overlay.py"), states, table, *orbits]
+    return {"same orbits": measure(ours).seconds, "overlay": measure(theirs).seconds}
 
 
 def main() -> None:
@@ -90,16 +91,21 @@ def main() -> None:
         "--states", type=Path, required=True, help="the Census Bureau's cb_2018_us_state_500k.zip"
     )
     options.add_argument("--repeats", type=int, default=3)
+    options.add_argument(
+        "--whole-overlay", action="store_true", help="of all orbits, which takes many minutes"
+    )
     arguments = options.parse_args()
     load = Workload(arguments)
     commands = runs(load, arguments.states)
     seconds = median_seconds(commands, arguments.repeats)
-    seconds["overlay"] = overlay_seconds(arguments.states, load.orbits, load.work / "overlay.csv")
+    orbits = load.orbits if arguments.whole_overlay else [load.orbits[_OVER_THE_EAST]]
+    seconds |= overlay_seconds(arguments.states, orbits, load.work / "overlay.csv")
+    overlay = f"a GeoPandas overlay ÷ the US states, on {len(orbits)} of {len(load.orbits)} orbits"
     print_header("Case", "Seconds", "Ratio", "Target")
     for title, case, base, judge, target in (
         ("CMAQ's 12US1 ÷ latitude/longitude, as many cells", "12US1", "degrees", at_most, 1.5),
         ("the US states ÷ that latitude/longitude grid", "states", "degrees", at_most, 3),
-        ("a GeoPandas overlay ÷ the US states", "overlay", "states", at_least, 10),
+        (overlay, "overlay", "same orbits", at_least, 10),
         ("ten times the regions ÷ the US states", "regions", "states", at_most, 3),
         ("ten times the vertices ÷ the US states", "vertices", "states", at_most, 3),
     ):
