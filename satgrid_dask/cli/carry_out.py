@@ -33,13 +33,14 @@ def carry_out(
     grid = grid_for(job.grid)
     grid.check(job.settings)
     destination.check_holds(grid)
+    destination.check_resumes(job)
     choice, report_file = running.choice, running.report
     workers = workers_for(job.settings.backend, choice, keep_going, _announce)
     if running.dry_run:
         memory = planned_memory(job.settings.backend, choice)
         plan = plan_job(job, InlineExecutor(), memory, keep_going)
         print(*(plan.listing if job.archive.catalog else ()), plan, sep="\n")
-        if destination.mode == "resume" and destination.exists:
+        if destination.mode == "resume" and destination.format == "zarr" and destination.exists:
             print("This is the whole job. --resume will leave out the bins that are up to date.")
         if report_file:
             print(f"A dry run has no report, so {report_file} is not written.")

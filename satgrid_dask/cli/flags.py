@@ -60,7 +60,7 @@ class Running(Joining):
     ] = False
     resume: Annotated[
         bool,
-        Option("--resume", help="Compute only the bins of a Zarr output that are new or changed."),
+        Option("--resume", help="Compute only the time bins that are unfinished, new or changed."),
     ] = False
     detach: Annotated[
         bool, Option("--detach", help="Leave the job on the running scheduler and print its id.")

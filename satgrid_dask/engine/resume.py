@@ -66,6 +66,11 @@ class History:
             self._staged = {}  # an abandoned attempt must not stand in the way of the store
         if destination.exists and (not self._staged or staging.updates):
             self._ledger = ledger
+            if destination.format != "zarr":
+                raise OutputError(
+                    f"{destination} is finished, and only a Zarr output can be brought up to "
+                    "date. Use --overwrite to replace it."
+                )
             if self._ledger is None:
                 raise OutputError(
                     f"{destination} has no record of its input files, so it cannot be resumed: "

@@ -48,6 +48,7 @@ def run_job(
     """
     began = time.monotonic()
     destination.check_holds(grid_for(job.grid))
+    destination.check_resumes(job)
     outcomes = _find(job)
     paths = [split_member(file.path)[0] for file in outcomes.files]
     with staged(destination, paths) as staging:
@@ -245,5 +246,6 @@ class _Run:
         self._bands_written[time_bin] += 1
         if self._bands_written[time_bin] == self._bands_per_bin:
             self._marks[time_bin] = mark_of(self._plan, time_bin)
-            mark = self._marks[time_bin] | late_units_of(self._plan)
-            self._staging.mark_finished(time_bin, mark, self._began)
+            if self._staging.destination.keeps_bins_of(self._history.job):
+                mark = self._marks[time_bin] | late_units_of(self._plan)
+                self._staging.mark_finished(time_bin, mark, self._began)

@@ -17,7 +17,7 @@ T = TypeVar("T")
 PAUSES = (0.2, 0.5, 1.0, 2.0, 4.0, 8.0, 15.0, 30.0, 60.0)
 LONGEST_WAIT = 900  # in all, for one request to a server that says how long
 BUSY = (408, 429, 500, 502, 503, 504)
-RESUME = "No file is at fault. --resume takes up the finished time bins of a Zarr output."
+RESUME = "No file is at fault. --resume takes up the finished time bins."
 
 _FEW_PAUSES = 4
 

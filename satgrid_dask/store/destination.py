@@ -9,6 +9,7 @@ from satgrid_dask.access import Access, Credentials, with_access
 from satgrid_dask.errors import ConfigError, OutputError
 from satgrid_dask.grids.grid import Grid
 from satgrid_dask.redaction import redact
+from satgrid_dask.spec.job import Job
 from satgrid_dask.storage import is_url
 from satgrid_dask.store import netcdf, tables, zarr_store
 from satgrid_dask.store.chunks import Format
@@ -62,6 +63,20 @@ class Destination:
         """Refuse a table of cells that have no names."""
         if self.is_table:
             grid.labels()
+
+    def keeps_bins_of(self, job: Job) -> bool:
+        """Whether a stopped job leaves its finished bins. An archive may fail after hours."""
+        if self.format == "zarr":
+            return True
+        is_remote = job.archive.catalog or any(map(is_url, (job.source.folder or "", *job.files)))
+        return bool(is_remote) and not (job.layout and job.layout.time_last)
+
+    def check_resumes(self, job: Job) -> None:
+        if self.mode == "resume" and not self.keeps_bins_of(job):
+            what = "a table" if self.is_table else "NetCDF"
+            raise ConfigError(
+                f"--resume needs a Zarr output. `satgrid-dask export` turns it to {what}."
+            )
 
     def check(self, inputs: Iterable[str] = ()) -> None:
         """Refuse unless the output is new, or ours to replace or extend."""
@@ -117,10 +132,6 @@ def destination_for(
         )
     if path.startswith(("http://", "https://")):
         raise ConfigError(f"{path} cannot be written to. Give a local path or an object store.")
-    if kind != "zarr" and mode == "resume":
-        raise ConfigError(
-            f"--resume needs a Zarr output. `satgrid-dask export` turns it to {what}."
-        )
     if kind == "parquet":
         tables.require_parquet()
     if is_url(path):

@@ -38,7 +38,7 @@ _ASSEMBLERS = {"netcdf": netcdf.assemble, "csv": tables.write_csv, "parquet": ta
 
 @contextmanager
 def staged(destination: Destination, inputs: Iterable[str] = ()) -> Iterator["Staging"]:
-    """Hold `destination` for one job. On an error, only finished bins of a Zarr output are kept."""
+    """Hold `destination` for one job. On an error, only bins marked as finished are kept."""
     root = folder_at(derived(f"{destination.path}.partial", destination.path))
     with writing(str(destination)):
         names = [name for name in root.names() if not name.startswith(".")]
@@ -155,11 +155,10 @@ class Staging:
 
     def mark_finished(self, number: int, mark: dict[str, Any], since: float) -> None:
         """Record that a bin is whole. `since` is when the job began, by `time.monotonic`."""
-        if self.destination.format == "zarr":
-            with writing(str(self.destination)):
-                self._lock.check()
-                mark = {**mark, "seconds": time.monotonic() - since}
-                (self.root / "bins").write_json(str(number), mark)
+        with writing(str(self.destination)):
+            self._lock.check()
+            mark = {**mark, "seconds": time.monotonic() - since}
+            (self.root / "bins").write_json(str(number), mark)
 
     def keep_only(self, numbers: set[int]) -> None:
         """Drop every chunk that does not belong to one of these bins."""
@@ -187,6 +186,7 @@ class Staging:
                 self._lock.check()
                 self.destination.check()
                 os.replace(whole, self.destination.path)
+                self._empty()
                 return
             if store := self._in_place:
                 self._commit_in_place(store, schema, ledger)

@@ -7,8 +7,10 @@ import tempfile
 import threading
 import time
 from email.utils import formatdate
+from functools import partial
 
 import numpy as np
+import pandas as pd
 import pytest
 from archive_servers import BUCKET, LOGIN_PAGE, Reply, as_page, s3_error
 from flat_files import DEGREE, TIME, corner_series, flat_source, write_flat
@@ -249,10 +251,13 @@ def test_a_refusal_in_mid_job_stops_it_resumably(serve, tmp_path, assets, refusa
     assert corner_series(days.out) == [1, 2, 3]
 
 
-def test_an_outage_in_a_first_run_keeps_the_finished_bins(serve, tmp_path, client, monkeypatch):
+@pytest.mark.parametrize("name", ["o.zarr", "o.nc", "o.csv"])
+def test_an_outage_in_a_first_run_keeps_the_finished_bins(
+    name, serve, tmp_path, client, monkeypatch
+):
     monkeypatch.setattr(graph, "MOST_FILES", 1)
     days = Days(tmp_path)
-    archive, marks = serve(days.folder), tmp_path / "o.zarr.partial" / "bins"
+    archive, marks = serve(days.folder), tmp_path / f"{name}.partial" / "bins"
 
     def down_once_a_bin_is_done(request, reply):
         if "20210703" not in request.path:
@@ -265,10 +270,18 @@ def test_an_outage_in_a_first_run_keeps_the_finished_bins(serve, tmp_path, clien
     archive.meddle = down_once_a_bin_is_done
     period = sg.TimeSpec("2021-07-01", "2021-07-03", "1d")
     options = {"catalog": "cmr", "collection": "flat", "keep_going": True, "client": client}
+    site = sg.site_regions(pd.DataFrame({"name": ["here"], "lat": [0.5], "lon": [0.5]}), "5km")
+    target, out = site if name == "o.csv" else DEGREE, tmp_path / name
+    submit = partial(sg.submit, days.source, target, period, out=out, **options)
     with pytest.raises(ArchiveError, match=r"503.*--resume|503.*resume=True"):
-        sg.submit(days.source, DEGREE, period, out=days.out, **options)
+        submit()
     archive.meddle = lambda request, reply: reply
-    assert days.run("cmr")["bins"]["kept"] >= 1 and corner_series(days.out) == [1, 2, 3]
+    assert submit(resume=True)["bins"]["kept"] >= 1
+    assert (pd.read_csv(out).x.tolist() if name == "o.csv" else corner_series(out)) == [1, 2, 3]
+    assert not marks.parent.exists()
+    if name != "o.zarr":
+        with pytest.raises(sg.SatgridError, match="is finished, and only a Zarr output"):
+            submit(resume=True)
 
 
 def test_a_missing_file_is_the_files_fault(serve, tmp_path):
