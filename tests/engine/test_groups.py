@@ -135,6 +135,8 @@ def test_the_solar_date_changes_at_180_degrees_however_longitudes_are_counted(tm
         ("f4", None, [0.1, 0.4, 0.7, 0.9]),
         ("f8", None, [0.1, 0.4, 0.7, 0.9]),
         ("u1", np.float32(0.01), [10, 40, 70, 90]),
+        ("u1", np.float32(1 / 30), [3, 12, 21, 27]),
+        ("u1", np.float32(1 / 110), [11, 44, 77, 99]),
         ("f4", np.float32(0.01), [10, 40, 70, 90]),
     ],
 )

@@ -21,6 +21,8 @@ _OPERATORS = {
     "in": operator.eq,
 }
 _HUGE = Fraction(10**308)
+# A scale such as 1/255 is itself rounded in the file: by this share, up to this many stored steps.
+_ROUNDING, _MOST_ROUNDING = 2.0**-23, 0.001
 _MIRRORED = {"<": ">", "<=": ">=", ">": "<", ">=": "<="}
 
 
@@ -47,10 +49,17 @@ def holds(comparisons: Iterable[Comparison], stored: np.ndarray, codec: Codec) -
     return passed
 
 
+def slack(stored: np.ndarray, codec: Codec) -> np.ndarray | float:
+    """How far a physical value may lie from a threshold that it is taken to equal."""
+    if not codec.is_packed or codec.dtype.kind == "f":
+        return 0.0
+    return np.minimum(np.abs(stored * _ROUNDING), _MOST_ROUNDING) * abs(float(codec.scale))
+
+
 def _stored_threshold(threshold: Fraction, codec: Codec) -> Fraction:
     exact = (threshold - codec.offset) / codec.scale
-    # A scale such as 1/255 is itself rounded in the file.
-    nearly_whole = abs(exact - round(exact)) <= min(abs(exact) / 2**23, Fraction(1, 1000))
+    rounding = min(abs(exact) * Fraction(_ROUNDING), Fraction(_MOST_ROUNDING))
+    nearly_whole = abs(exact - round(exact)) <= rounding
     snaps = nearly_whole and codec.is_packed and codec.dtype.kind != "f"
     return Fraction(round(exact)) if snaps else exact
 

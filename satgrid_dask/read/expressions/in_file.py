@@ -5,6 +5,7 @@ from functools import cache
 
 import numpy as np
 
+from satgrid_dask.read.decoding.comparing import slack
 from satgrid_dask.read.expressions.evaluation import (
     LAYER,
     Evaluator,
@@ -134,8 +135,8 @@ class Expressions:
             if not self._is_derived(each)
         }
 
-    def _evaluate(self, tree: Tree, selection: Selection, narrow: bool = False) -> np.ndarray:
-        """(layers, footprints) in float64 or, with `narrow`, a file's own float32 as it is."""
+    def _evaluate(self, tree: Tree, selection: Selection, classed: bool = False) -> np.ndarray:
+        """(layers, footprints) in float64 or, if `classed`, so as to meet edges as filters do."""
         names = self._inputs([tree])
         inputs, width_of = self._read(names, selection), cache(self._width_of)
         derived = {name: each for name, each in self._derived.items() if Name(name) in names}
@@ -150,7 +151,9 @@ class Expressions:
             for name, definition in derived.items():
                 values[Name(name)] = evaluator.value(definition)
             value = evaluator.value(tree)
-            if narrow and isinstance(value, Stored) and value.is_float32:
-                result = result.astype(np.float32, copy=False)
-            result[:, block] = as_floats(value).T
+            floats = as_floats(value)
+            if classed and isinstance(value, Stored):
+                floats = floats + slack(value.numbers, value.codec)
+                result = result.astype(np.float32 if value.is_float32 else np.float64, copy=False)
+            result[:, block] = floats.T
         return result
