@@ -9,12 +9,12 @@ sys.path.insert(0, str(Path(__file__).parents[1] / "tests" / "support"))
 
 from archive_servers import BUCKET, serving
 from measuring import COMMAND, at_most, measure, median_seconds, print_header, print_row
+from speed import CITY, MONTH
 from workload import Workload, parser
 
 from satgrid_dask.read.formats.opening import with_file
 
-CITY = ("--bbox", "8,49,10,51", "--res", "0.01")
-JULY = ("--start", "2021-07-01", "--stop", "2021-07-31")
+JULY = ("--start", "2021-07-01", "--stop", f"2021-07-{MONTH}")
 
 
 def main() -> None:
@@ -62,7 +62,7 @@ def _bytes(workload: Workload, arguments: Namespace) -> None:
 
 
 def _month(workload: Workload, arguments: Namespace) -> None:
-    folder = workload.day if arguments.quick else workload.days(31)
+    folder = workload.day if arguments.quick else workload.days(MONTH)
     with serving(folder, latency=arguments.latency) as archive:
         remote = ("--catalog", archive.stac, "--max-connections", "8")
         commands = {

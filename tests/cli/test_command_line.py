@@ -21,6 +21,7 @@ def test_completion(cli):
     shell = {"_SATGRID_DASK_COMPLETE": "complete_bash", "COMP_CWORD": "2"}
     assert cli(env={**shell, "COMP_WORDS": "satgrid-dask submit --res"}).split() == [
         "--res",
+        "--restart-yearly",
         "--resume",
     ]
 

@@ -282,7 +282,6 @@ def test_a_grid_split_into_regions_keeps_each_files_n(monkeypatch):
     write_file("day_20180307.nc", {"lat_bnds": lat, "lon_bnds": lon, "x": lat[:, 0]})
     write_config(CORNERS + X)
     monkeypatch.setattr(InlineExecutor, "memory_per_thread", lambda self: 1 << 20)
-    monkeypatch.setattr("satgrid_dask.cli.carry_out.expected_memory_per_thread", lambda _: 1 << 20)
     assert "Regions     4 " in run(f"l2 -c c.toml {cells.flags} {ONE_DAY} --dry-run")
     run(f"l2 -c c.toml {cells.flags} {ONE_DAY} -o x.nc")
     files = [(date(2018, 3, 7), julia.quads(cells, lat, lon, lat[None, :, 0]))]

@@ -78,7 +78,8 @@ def test_bands_are_chosen_on_the_command_line(gridded_as_julia, cli, tmp_path):
 @pytest.mark.parametrize(
     ("out", "options", "message"),
     [
-        ("a.csv", {}, r"must end in \.zarr, \.nc or \.tif"),
+        ("a.csv", {}, "A table needs regions"),
+        ("a.txt", {}, r"must end in \.zarr, \.nc or \.tif"),
         ("a.nc", {"variable": "gas"}, "--variable chooses the bands of a GeoTIFF"),
         ("a.zarr", {"layer": 0}, "--layer chooses the bands of a GeoTIFF"),
         ("a.tif", {"variable": "gas", "layer": 0}, "gas has no layers"),

@@ -3,6 +3,7 @@ import tracemalloc
 import matplotlib
 import numpy as np
 import pytest
+from matplotlib.collections import PathCollection
 from PIL import Image
 from result_support import DAYS, GAS_ONLY, opened, refused, write_granule
 
@@ -85,7 +86,8 @@ def test_a_global_grid_is_zoomed_to_its_data_or_to_a_box_across_the_dateline(gri
 
     whole = drawn(source, bbox=(-180, -90, 180, 90))
     assert "drawn enlarged" in texts(whole)
-    assert len(whole.axes[0].collections[-1].get_offsets()) == gas.count()
+    dots = [each for each in whole.axes[0].collections if isinstance(each, PathCollection)]
+    assert len(dots[-1].get_offsets()) == gas.count()
 
 
 def test_a_box_is_cut_to_a_regional_grid(daily, drawn):
