@@ -26,6 +26,7 @@ MOST_FILES = 256  # in one task
 _MOST_FILE_BYTES = 8 << 30  # likewise, so that a lost task is soon made up for
 _TASKS_PER_THREAD = 2
 _QUARTER_DAY = 4  # orbits, which lie side by side and so end up in the same few bands
+_HALF_DAY, _LARGE_BYTES = 2 * _QUARTER_DAY, 64 << 20
 _FEW_SLOTS = 4  # a day's files may reach into the day before and the day after
 _FEW_SLOTS_BYTES = 256 << 20
 
@@ -63,8 +64,11 @@ class GraphBuilder:
         self._batches: dict[tuple[int, int], list[_Batch]] = defaultdict(list)
         by_sector = self._by_sector(plan.readings(numbers), portions)
         total = sum(map(len, by_sector.values()))
+        self._fan_in = plan.sectors.fan_in
         for sector, readings in by_sector.items():
             for batch in self._split(readings, sector, total):
+                if len(batch.readings) > _HALF_DAY and plan.sectors.dense_bytes > _LARGE_BYTES:
+                    self._fan_in = 2  # each result may fill the sector, so none is kept waiting
                 for slot in batch.slots:
                     self._batches[slot, sector].append(batch)
 
@@ -168,10 +172,9 @@ class GraphBuilder:
 
     def _fold(self, keys: Sequence[Key], slots: range, band: Window) -> list[Key]:
         """Merge from the left until what remains is few enough for one task."""
-        fan_in = self._plan.sectors.fan_in
         inputs: list[Key] = []
         for key in keys:
-            if len(inputs) == fan_in:
+            if len(inputs) == self._fan_in:
                 inputs = [self._merge(inputs, slots, band)]
             inputs.append(key)
         return inputs

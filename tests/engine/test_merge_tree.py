@@ -42,6 +42,7 @@ def test_tasks_and_bands_change_no_bit(threads, small, folder, monkeypatch):
     expected, alone = sums(folder, threads=60)
     monkeypatch.setattr(sectors, "_BAND_BYTES", small or 1)
     monkeypatch.setattr(pieces, "_MOST_WAITING_BYTES", small)
+    monkeypatch.setattr(graph, "_LARGE_BYTES", small)
     for module in (pieces, graph):
         monkeypatch.setattr(module, "SMALL_BYTES", small)
     found, tasks = sums(folder, threads)
