@@ -6,7 +6,7 @@ import subprocess
 import sys
 import threading
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
@@ -79,3 +79,14 @@ def at_least(value: float, target: float, unit: str = "×") -> tuple[str, str]:
 
 def at_most(value: float, target: float, unit: str = "×") -> tuple[str, str]:
     return f"{value:.3g} {unit}", f"≤ {target:g}" + ("" if value <= target else ", missed")
+
+
+Judge = Callable[[float, float], tuple[str, str]]
+
+
+def print_ratios(seconds: Mapping[str, float], *rows: tuple[str, str, str, Judge, float]) -> None:
+    """A row is a title, the names of two runs, `at_least` or `at_most`, and the target."""
+    print_header("Case", "Seconds", "Ratio", "Target")
+    for title, case, base, judge, target in rows:
+        times = f"{seconds[case]:.2f} ÷ {seconds[base]:.2f}"
+        print_row(title, times, *judge(seconds[case] / seconds[base], target))

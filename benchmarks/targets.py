@@ -14,8 +14,7 @@ from measuring import (
     at_most,
     measure,
     median_seconds,
-    print_header,
-    print_row,
+    print_ratios,
     submit,
 )
 from workload import Workload, parser
@@ -101,16 +100,14 @@ def main() -> None:
     orbits = load.orbits if arguments.whole_overlay else [load.orbits[_OVER_THE_EAST]]
     seconds |= overlay_seconds(arguments.states, orbits, load.work / "overlay.csv")
     overlay = f"a GeoPandas overlay ÷ the US states, on {len(orbits)} of {len(load.orbits)} orbits"
-    print_header("Case", "Seconds", "Ratio", "Target")
-    for title, case, base, judge, target in (
+    print_ratios(
+        seconds,
         ("CMAQ's 12US1 ÷ latitude/longitude, as many cells", "12US1", "degrees", at_most, 1.5),
         ("the US states ÷ that latitude/longitude grid", "states", "degrees", at_most, 3),
         (overlay, "overlay", "same orbits", at_least, 10),
         ("ten times the regions ÷ the US states", "regions", "states", at_most, 3),
         ("ten times the vertices ÷ the US states", "vertices", "states", at_most, 3),
-    ):
-        times = f"{seconds[case]:.2f} ÷ {seconds[base]:.2f}"
-        print_row(title, times, *judge(seconds[case] / seconds[base], target))
+    )
 
 
 if __name__ == "__main__":

@@ -3,7 +3,7 @@
 import sys
 from pathlib import Path
 
-from measuring import COMMAND, Command, at_most, median_seconds, print_header, print_row, submit
+from measuring import COMMAND, Command, at_most, median_seconds, print_ratios, submit
 from speed import CITY, MONTH
 from workload import Workload, parser
 
@@ -52,16 +52,20 @@ def main() -> None:
     seconds = median_seconds(day_runs(load, out) | month_runs(load, out), arguments.repeats)
     if arguments.baseline:
         seconds |= median_seconds(starts(load, out, arguments.baseline), 3 * arguments.repeats)
-    print_header("Case", "Seconds", "Ratio", "Target")
-    for title, case, base, target in (
+    rows = (
         ("`--where` and `--derive` ÷ plain, as many variables read", "expressions", "plain 3", 1.3),
         ("the same ÷ plain, as many variables gridded", "expressions", "plain 2", 1.3),
         ("a city's month by hour ÷ plain", "by hour", "month", 1.3),
         ("a tiny job without them ÷ the baseline's", "start", "earlier start", 1),
-    ):
-        if case in seconds:
-            times = f"{seconds[case]:.2f} ÷ {seconds[base]:.2f}"
-            print_row(title, times, *at_most(seconds[case] / seconds[base], target))
+    )
+    print_ratios(
+        seconds,
+        *(
+            (title, case, base, at_most, most)
+            for title, case, base, most in rows
+            if case in seconds
+        ),
+    )
 
 
 if __name__ == "__main__":

@@ -2,7 +2,7 @@
 
 import sys
 
-from measuring import COMMAND, at_least, at_most, median_seconds, print_header, print_row, submit
+from measuring import COMMAND, at_least, at_most, median_seconds, print_ratios, submit
 from workload import Workload, parser
 
 
@@ -27,8 +27,8 @@ def main() -> None:
     )
     starts = {"help": [COMMAND, "--help"], "typer": [sys.executable, "-c", "import typer"]}
     seconds |= median_seconds(starts, 20)
-    print_header("Case", "Seconds", "Ratio", "Target")
-    for title, case, base, judge, target in (
+    print_ratios(
+        seconds,
         ("with std ÷ plain", "std", "plain", at_most, 1.8),
         ("to NetCDF ÷ plain", "netcdf", "plain", at_most, 1.3),
         ("six variables ÷ plain", "six", "plain", at_most, 2.5),
@@ -36,9 +36,7 @@ def main() -> None:
         ("one worker ÷ two, ten days", "one worker", "ten", at_least, 1.6),
         ("processes ÷ threads, ten days", "processes", "ten", at_most, 1.3),
         ("`--help` ÷ importing typer", "help", "typer", at_most, 3),
-    ):
-        times = f"{seconds[case]:.2f} ÷ {seconds[base]:.2f}"
-        print_row(title, times, *judge(seconds[case] / seconds[base], target))
+    )
 
 
 if __name__ == "__main__":

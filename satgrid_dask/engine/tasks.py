@@ -257,16 +257,15 @@ def _check_variables(context: Context, path: str, variables: Sequence[Variable])
     for own, expected in zip(variables, context.variables, strict=True):
         there = traits(expected)
         for what, here in traits(own).items():
-            if here != (other := there.get(what, here)) and not (
-                isinstance(here, str) and same_units(here, other)
-            ):
-                subject = what if what.startswith(_UNITS_OF) else f"{what} of {own.name}"
-                raise SatgridError(
-                    f"The files differ in the {subject}: {here!r} in {path} but "
-                    f"{there[what]!r} in {context.described_by}. Grid them in separate jobs."
-                    + _POOLING
-                    * (what == "number of layers")
-                )
+            other = there.get(what, here)
+            if here == other or (isinstance(here, str) and same_units(here, other)):
+                continue
+            subject = what if what.startswith(_UNITS_OF) else f"{what} of {own.name}"
+            advice = _POOLING if what == "number of layers" else ""
+            raise SatgridError(
+                f"The files differ in the {subject}: {here!r} in {path} but "
+                f"{other!r} in {context.described_by}. Grid them in separate jobs.{advice}"
+            )
 
 
 def _late_units(context: Context, path: str, variables: Sequence[Variable]) -> LateUnits:

@@ -51,7 +51,7 @@ def holds(comparisons: Iterable[Comparison], stored: np.ndarray, codec: Codec) -
 
 def slack(stored: np.ndarray, codec: Codec) -> np.ndarray | float:
     """How far a physical value may lie from a threshold that it is taken to equal."""
-    if not codec.is_packed or codec.dtype.kind == "f":
+    if not _snaps(codec):
         return 0.0
     return np.minimum(np.abs(stored * _ROUNDING), _MOST_ROUNDING) * abs(float(codec.scale))
 
@@ -60,8 +60,11 @@ def _stored_threshold(threshold: Fraction, codec: Codec) -> Fraction:
     exact = (threshold - codec.offset) / codec.scale
     rounding = min(abs(exact) * Fraction(_ROUNDING), Fraction(_MOST_ROUNDING))
     nearly_whole = abs(exact - round(exact)) <= rounding
-    snaps = nearly_whole and codec.is_packed and codec.dtype.kind != "f"
-    return Fraction(round(exact)) if snaps else exact
+    return Fraction(round(exact)) if nearly_whole and _snaps(codec) else exact
+
+
+def _snaps(codec: Codec) -> bool:
+    return codec.is_packed and codec.dtype.kind != "f"
 
 
 def _compare(subject: np.ndarray, symbol: str, threshold: Fraction) -> np.ndarray:
