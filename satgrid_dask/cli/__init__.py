@@ -10,6 +10,7 @@ from typing import Any
 
 from satgrid_dask.errors import SatgridError, SatgridWarning
 from satgrid_dask.redaction import redact
+from satgrid_dask.stopping import exit_now, never_ignore
 from satgrid_dask.tuning import tune_process
 
 
@@ -21,6 +22,7 @@ def main() -> None:
     # A batch system's time limit then tidies up as Ctrl-C does.
     signal.signal(signal.SIGTERM, _terminated)
     signal.signal(signal.SIGINT, _interrupted)
+    never_ignore(_Stopped)
     warnings.formatwarning = _format_warning
     if not any(name.startswith("DASK_LOGGING") for name in os.environ):
         logging.disable(logging.ERROR)  # a cluster that closes logs tracebacks of no consequence
@@ -67,14 +69,6 @@ def _format_warning(message: Any, category: type[Warning], *_: Any, **__: Any) -
 
 
 def _leave(code: int, message: str = "") -> None:
-    """Exit without taking the interpreter apart, which would add a tenth to a small job's time."""
-    import atexit
-
     if message:
         print(redact(message), file=sys.stderr)
-    atexit._run_exitfuncs()
-    try:
-        sys.stdout.flush()
-        sys.stderr.flush()
-    finally:
-        os._exit(code)
+    exit_now(code)

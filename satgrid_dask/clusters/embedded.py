@@ -19,6 +19,7 @@ from satgrid_dask.clusters.choice import ClusterChoice
 from satgrid_dask.clusters.dashboard import DASHBOARD, LOOPBACK, any_free_port
 from satgrid_dask.clusters.sizing import MOST_THREADS
 from satgrid_dask.errors import ConfigError, SatgridError
+from satgrid_dask.stopping import leave_threads_running
 from satgrid_dask.tuning import dask_setup
 
 _LEAST_MEMORY = 1 << 30  # fewer workers are started than would leave each with less
@@ -134,6 +135,8 @@ class ReuseMemory(WorkerPlugin):
 class _Worker(Worker):
     async def close(self, **options: Any) -> str | None:  # type: ignore[override]
         """Without waiting for running tasks, so that Ctrl-C takes effect at once."""
+        if self.state.executing:
+            leave_threads_running()
         return await super().close(**{**options, "executor_wait": False})
 
 

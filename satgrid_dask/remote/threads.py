@@ -8,6 +8,8 @@ from contextlib import AbstractContextManager, closing, nullcontext
 from itertools import islice
 from typing import Any, TypeVar
 
+from satgrid_dask.stopping import leave_threads_running
+
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
@@ -45,7 +47,8 @@ def started(
             yield begun.popleft()
     finally:
         for future in begun:
-            future.cancel()
+            if not future.cancel() and future.running():
+                leave_threads_running()
 
 
 def together(function: Callable[[Item], Result], items: Iterable[Item], most: int) -> list[Result]:

@@ -27,6 +27,7 @@ from satgrid_dask.engine.report_file import check_report_file, save_report
 from satgrid_dask.engine.run import run_job
 from satgrid_dask.errors import SatgridError
 from satgrid_dask.redaction import redact
+from satgrid_dask.stopping import exit_now, never_ignore
 
 
 class _Cancelled(BaseException):
@@ -131,7 +132,9 @@ def _end_with_scheduler() -> None:
 def main() -> None:
     address, tls, order = pickle.load(sys.stdin.buffer)
     threading.Thread(target=_end_with_scheduler, daemon=True).start()
+    never_ignore(_Cancelled)
     _Driver(pickle.loads(order), address, tls).run()
+    exit_now(0)
 
 
 if __name__ == "__main__":
