@@ -19,6 +19,7 @@ from satgrid_dask.engine.plan import Plan
 from satgrid_dask.engine.tasks import traits
 from satgrid_dask.errors import OutputError
 from satgrid_dask.find.finder import InputFile
+from satgrid_dask.read.decoding.units import same_units
 from satgrid_dask.redaction import redact
 from satgrid_dask.spec.dates import as_datetime, parse_as_given, parse_date
 from satgrid_dask.spec.job import Job
@@ -275,7 +276,8 @@ def _settings(job: Job) -> dict[str, Any]:
 
 def _changes(before: dict[str, Any], now: dict[str, Any]) -> list[str]:
     unknown = () if "start" in now["time"] else ("time.start",)  # the files have yet to tell
-    return ["{} was {} and is now {}".format(*each) for each in differences(before, now, unknown)]
+    found = differences(before, now, unknown, same_units)
+    return ["{} was {} and is now {}".format(*each) for each in found]
 
 
 def _identify(file: InputFile) -> str:

@@ -27,19 +27,12 @@ def finder_for(job: Job) -> Finder:
     if archive.catalog is not None:
         return _catalog_finder(job, archive.catalog)
     folders = FolderFinder(job.source, job.files)
-    if urls := urls_of(job):
+    if urls := job.urls:
         return _Remote(folders, _access(archive, host_of(urls[0]), urls))
     if archive.storage_options or archive.max_connections:
         flag = "--storage-option" if archive.storage_options else "--max-connections"
         raise ConfigError(f"{flag} applies to a catalogue or URLs, but the files are local.")
     return folders
-
-
-def urls_of(job: Job) -> list[str]:
-    """The remote places that the job names."""
-    source = job.source
-    named = [job.archive.catalog] if job.archive.catalog else job.files
-    return [each for each in named or (source.folder, source.file_pattern) if each and is_url(each)]
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,7 @@ from satgrid_dask.spec.settings import Settings
 from satgrid_dask.spec.source import Source
 from satgrid_dask.spec.targets import TargetSpec
 from satgrid_dask.spec.time import TimeSpec
+from satgrid_dask.storage import is_url
 
 
 class FileRule(Spec):
@@ -60,6 +61,13 @@ class Job(Spec):
         for each in self.time.groups.classes:
             self.source.tree("--by", each.name)
         return self
+
+    @property
+    def urls(self) -> list[str]:
+        """The remote places that it names."""
+        named = [self.archive.catalog] if self.archive.catalog else self.files
+        places = named or (self.source.folder, self.source.file_pattern)
+        return [each for each in places if each and is_url(each)]
 
 
 def settings_for(source: Source, **chosen: Any) -> Settings:

@@ -1,7 +1,7 @@
 """Jobs as outputs and resume state record them. A key that a record lacks means its default."""
 
 import json
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from copy import deepcopy
 from typing import Any, get_args, get_origin
 
@@ -48,7 +48,12 @@ def format_of(record: dict[str, Any]) -> int:
     return max(used, default=1)
 
 
-def differences(one: Any, other: Any, ignored: Collection[str] = ()) -> list[tuple[str, str, str]]:
+def differences(
+    one: Any,
+    other: Any,
+    ignored: Collection[str] = (),
+    same_units: Callable[[str, str], bool] = str.__eq__,
+) -> list[tuple[str, str, str]]:
     """Each key in which two records differ, and its two values as text.
 
     Keys beside the job's own hold what was learned from files, and count only where both have them.
@@ -67,11 +72,16 @@ def differences(one: Any, other: Any, ignored: Collection[str] = ()) -> list[tup
             for name in {**a, **b}:
                 if (*path, name)[0] in Job.model_fields or (name in a and name in b):
                     yield from compare(a.get(name), b.get(name), (*path, name))
-        elif a != b:
+        elif a != b and not (_are_units_of_files(a, b, path) and same_units(a, b)):
             yield key, _shown(a), _shown(b)
 
     one, other = (_with_bands_named(completed(each)) for each in (one, other))
     return list(compare(one, other, ()))
+
+
+def _are_units_of_files(a: Any, b: Any, path: tuple[str, ...]) -> bool:
+    are_texts = isinstance(a, str) and isinstance(b, str)
+    return are_texts and path[0] not in Job.model_fields and "unit" in path[-1]
 
 
 def _with_bands_named(record: dict[str, Any]) -> dict[str, Any]:

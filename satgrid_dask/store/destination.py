@@ -68,8 +68,7 @@ class Destination:
         """Whether a stopped job leaves its finished bins. An archive may fail after hours."""
         if self.format == "zarr":
             return True
-        is_remote = job.archive.catalog or any(map(is_url, (job.source.folder or "", *job.files)))
-        return bool(is_remote) and not (job.layout and job.layout.time_last)
+        return bool(job.archive.catalog or job.urls) and not (job.layout and job.layout.time_last)
 
     def check_resumes(self, job: Job) -> None:
         if self.mode == "resume" and not self.keeps_bins_of(job):

@@ -116,6 +116,10 @@ def test_other_units_are_refused(archive):
     write_flat(archive.folder, "20210704", [4], times=["2021-07-04"], units="ppb")
     with pytest.raises(sg.SatgridError, match='units was "ppm" and is now "ppb"'):
         archive.run(4)
+    write_flat(archive.folder, "20210704", [4], times=["2021-07-04"], units="1e-6")
+    with pytest.warns(sg.SatgridWarning, match="kept as before"):
+        archive.run(4)
+    assert corner_series(archive.out) == [1, 2, 3, 4]
 
 
 def test_a_skipped_file_is_tried_again(archive):

@@ -129,10 +129,14 @@ def test_files_in_different_units(tmp_path):
 
 
 @pytest.mark.parametrize(("word", "number"), [("ppb", "1e-9"), ("ppmv", "1E-6"), ("ppt", "1e-12")])
-def test_a_ratio_is_one_unit_as_a_word_and_as_a_number(word, number, tmp_path):
-    write_flat(tmp_path, "20210701", [1], units=word)
-    write_flat(tmp_path, "20210702", [3], units=number)
-    assert sg.grid(flat_source(tmp_path), DEGREE, where="x > 0").x[0, 0, 0] == 2
+def test_a_ratio_is_one_unit_as_a_word_and_as_a_number(word, number, client, tmp_path):
+    source = flat_source(tmp_path)
+    for day, units in ((1, word), (2, number)):
+        file = write_flat(tmp_path, f"2021070{day}", [2 * day - 1], units=units)
+        sg.submit(source, DEGREE, files=file, out=tmp_path / f"{day}.zarr", client=client)
+    assert sg.grid(source, DEGREE, where="x > 0").x[0, 0, 0] == 2
+    merge_results(sorted(tmp_path.glob("*.zarr")), tmp_path / "merged.nc")
+    assert load(tmp_path / "merged.nc").x[:, 0, 0].mean() == 2
 
 
 def test_values_derived_from_different_units_are_not_merged(client, tmp_path):

@@ -65,6 +65,7 @@ def test_only_a_filter_may_lack_units_in_one_file(tmp_path, units):
 
 def test_units_that_the_first_file_lacks_must_agree_in_the_others(tmp_path):
     assert mean_of_two(tmp_path, FILTER, [None, "hPa", "hPa"]) == 2
+    assert mean_of_two(tmp_path, FILTER, [None, "ppb", "1e-9"]) == 2
     with pytest.raises(sg.SatgridError, match=r"'q': 'Pa' in .*0703\.nc but 'hPa' in .*0702\.nc"):
         mean_of_two(tmp_path, FILTER, [None, "hPa", "Pa"])
 

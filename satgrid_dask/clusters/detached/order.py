@@ -4,7 +4,7 @@ import os
 from dataclasses import dataclass, field
 
 from satgrid_dask.access import Credentials
-from satgrid_dask.find.choice import ADDRESS_VARIABLES, urls_of
+from satgrid_dask.find.choice import ADDRESS_VARIABLES
 from satgrid_dask.find.listing import absolute
 from satgrid_dask.spec.job import Job
 from satgrid_dask.store.destination import Destination
@@ -39,7 +39,7 @@ def anchored(job: Job) -> Job:
         "options": options.model_copy(update=tables),
     }
     files = tuple(map(absolute, job.files))
-    if (urls := urls_of(job)) or job.archive.catalog:
+    if (urls := job.urls) or job.archive.catalog:
         archive = job.archive.model_copy(update={"credentials": Credentials.here(urls)})
         job = job.model_copy(update={"archive": archive})
     return job.model_copy(update={"source": source.model_copy(update=paths), "files": files})

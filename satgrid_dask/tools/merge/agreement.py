@@ -21,7 +21,7 @@ _SHOWN = 3
 def check_agreement(results: Sequence[Result]) -> None:
     first = results[0]
     for other in results[1:]:
-        if found := differences(_traits(first), _traits(other), _MAY_DIFFER):
+        if found := differences(_traits(first), _traits(other), _MAY_DIFFER, same_units):
             shown = ["{} is {} in one and {} in the other".format(*each) for each in found[:_SHOWN]]
             more = f"; and {len(found) - _SHOWN} more" if len(found) > _SHOWN else ""
             only_cells = [each[0] for each in found] == ["cell size"]
