@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from satgrid_dask.jit import inline, kernel
-from satgrid_dask.kernels.blocks import slot_of
+from satgrid_dask.kernels.blocks import cells_in_a_row, slot_of
 from satgrid_dask.kernels.boxes import Frame, box_at, greater, nth_col, unsigned
 from satgrid_dask.kernels.placement import Batch
 from satgrid_dask.reduce.columns import ABSENT, SHARE, SUM, WEIGHT, Columns, weight_column
@@ -62,12 +62,17 @@ def _for_each_hit(function: Callable[[np.ndarray, Hit, Observations, Columns], N
                 at += 1
                 continue
             for row in range(first_row, first_row + rows):
-                for nth in range(cols):
-                    slot = slot_of(table, frame, row, nth_col(frame, first_col, nth))
-                    share = batch.shares[unsigned(at)]
-                    hit = Hit(slot, footprint, share, share * cells, share * scale)
-                    step(sums, hit, seen, columns)
-                    at += 1
+                nth = 0
+                while nth < cols:
+                    col = nth_col(frame, first_col, nth)
+                    slot = slot_of(table, frame, row, col)
+                    run = min(cols - nth, cells_in_a_row(frame, col))
+                    for i in range(unsigned(run)):
+                        share = batch.shares[unsigned(at) + i]
+                        hit = Hit(slot + i, footprint, share, share * cells, share * scale)
+                        step(sums, hit, seen, columns)
+                    at += run
+                    nth += run
 
     # Numba names machine code after the function, so each walk needs a name of its own.
     walk.__name__ = walk.__qualname__ = f"{function.__name__}_of_hits"

@@ -30,6 +30,12 @@ def slot_of(table: np.ndarray, frame: Frame, row: int, col: int) -> np.uint64:
     return unsigned(block * BLOCK_CELLS + (row & (BLOCK - 1)) * BLOCK + (col & (BLOCK - 1)))
 
 
+@inline
+def cells_in_a_row(frame: Frame, col: int) -> int:
+    """How many cells, from this one eastwards, have their sums one after the other."""
+    return min(BLOCK - (col & (BLOCK - 1)), frame.col + frame.cols - col)
+
+
 @kernel
 def _mark(boxes: np.ndarray, frame: Frame, touched: np.ndarray) -> None:
     for k in range(len(boxes)):

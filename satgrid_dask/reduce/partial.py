@@ -78,12 +78,15 @@ def merge(partials: Sequence[Partial], window: Window, columns: Columns) -> Part
     keys = np.concatenate([np.empty(0, np.int64), *(each.keys[blocks] for each, blocks in chosen)])
     keys.sort()
     keys = keys[np.diff(keys, prepend=-1) > 0]  # np.unique() hashes, which is slower here
-    sums, block_size = columns.blank(len(keys) * BLOCK_CELLS), BLOCK_CELLS * columns.width
+    size = BLOCK_CELLS * columns.width
+    sums, is_filled = np.empty((len(keys), size)), np.zeros(len(keys), bool)
     for partial, blocks in chosen:
         places = np.searchsorted(keys, partial.keys[blocks])
-        source = partial.sums.reshape(-1, block_size)
-        merge_rows(sums.reshape(-1, block_size), places, source, blocks, columns)
-    return Partial(keys, sums)
+        source, shared = partial.sums.reshape(-1, size), is_filled[places]
+        _copy_blocks(sums, places[~shared], _read_only(source), blocks[~shared])
+        merge_rows(sums, places[shared], source, blocks[shared], columns)
+        is_filled[places] = True
+    return Partial(keys, sums.reshape(-1, columns.width))
 
 
 def overlay(partials: Sequence[Partial], columns: Columns) -> list[Partial]:
@@ -121,12 +124,28 @@ def merge_rows(
     sums: np.ndarray, places: np.ndarray, other: np.ndarray, rows: np.ndarray, columns: Columns
 ) -> None:
     """Merge `other[rows]` into `sums[places]`, in order. A row holds a cell, or a block of them."""
-    other = other.view()
-    other.flags.writeable = False  # as arrays from the wire may be; one compiled form serves both
+    other = _read_only(other)
     if columns.deviation == ABSENT and columns.added == columns.width:
         _add_blocks(sums, places, other, rows)  # which compiles in a fraction of the time
     else:
         _merge_blocks(sums, places, other, rows, columns)
+
+
+def _read_only(array: np.ndarray) -> np.ndarray:
+    """As arrays from the wire may be. One compiled form then serves both."""
+    view = array.view()
+    view.flags.writeable = False
+    return view
+
+
+@kernel
+def _copy_blocks(
+    sums: np.ndarray, blocks: np.ndarray, other: np.ndarray, others: np.ndarray
+) -> None:
+    for i in range(len(blocks)):
+        into, part = sums[blocks[i]], other[others[i]]
+        for j in range(len(into)):
+            into[j] = part[j]
 
 
 @kernel
