@@ -3,7 +3,7 @@
 import logging
 import time
 from collections.abc import Iterator
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager, suppress
 from importlib.util import find_spec
 from typing import Any
 
@@ -83,7 +83,7 @@ def start(choice: ClusterChoice, isolate: bool, fork: bool = False) -> Iterator[
         place = {"protocol": "inproc"}
         options = {"nthreads": workers, "memory_limit": memory * workers}
     worker: dict[str, Any] = {
-        "cls": Nanny if processes else _Worker,
+        "cls": QuietNanny if processes else _Worker,
         "options": {**place, **options, **quiet, "dashboard_address": f"{LOOPBACK}:0"},
     }
     scheduler = {
@@ -130,6 +130,20 @@ class ReuseMemory(WorkerPlugin):
 
     def setup(self, worker: Worker) -> None:
         dask_setup(worker)
+
+
+class _QuietWorker(Worker):
+    async def __aexit__(self, *error: object) -> None:
+        """Told to stop while it restarts, a worker closes twice, and fails the second time."""
+        with suppress(Exception):
+            await super().__aexit__(*error)
+
+
+class QuietNanny(Nanny):
+    """Its worker's process ends without a traceback, whenever the cluster closes."""
+
+    def __init__(self, *args: Any, **options: Any) -> None:
+        super().__init__(*args, **{**options, "worker_class": _QuietWorker})
 
 
 class _Worker(Worker):

@@ -12,7 +12,7 @@ from distributed import Client
 
 from satgrid_dask.clusters.choice import ClusterChoice
 from satgrid_dask.clusters.dashboard import DASHBOARD, LOOPBACK, any_free_port
-from satgrid_dask.clusters.embedded import AWAIT_RESTARTS, ReuseMemory, size_of
+from satgrid_dask.clusters.embedded import AWAIT_RESTARTS, QuietNanny, ReuseMemory, size_of
 from satgrid_dask.clusters.sizing import threads_at_gpu
 from satgrid_dask.errors import ConfigError, SatgridError
 from satgrid_dask.kernels.cuda.device import INSTALL, require_driver
@@ -61,4 +61,5 @@ def _cluster(choice: ClusterChoice) -> Any:
             dashboard_address=DASHBOARD,
             worker_dashboard_address=f"{LOOPBACK}:0",
             silence_logs=logging.CRITICAL,
+            worker_class=QuietNanny,
         )

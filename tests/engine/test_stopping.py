@@ -106,3 +106,25 @@ def test_a_signal_within_a_finaliser_still_stops_the_job(number, word, two_days)
     done = run(dedent(script), "submit", "flat.toml", *flags, cwd=two_days)
     assert done.stderr == f"{word}. No output is left half written.\n"
     assert done.returncode == 128 + number and not (two_days / "o.zarr").exists()
+
+
+def test_a_worker_that_finishes_starting_after_it_was_closed_ends_quietly():
+    script = """
+        from distributed import Status
+        from satgrid_dask.clusters.choice import ClusterChoice
+        from satgrid_dask.clusters.embedded import start
+
+        def arrange_race(dask_worker):
+            async def close(real=dask_worker.close, **options):
+                dask_worker.close = real
+                await real(**options)
+                print("closed", flush=True)
+                dask_worker.status = Status.running
+
+            dask_worker.close = close
+
+        with start(ClusterChoice(workers=1, processes=True), isolate=False) as client:
+            client.run(arrange_race)
+    """
+    done = run(dedent(script))
+    assert (done.stdout, done.returncode) == ("closed\n", 0) and "Traceback" not in done.stderr
